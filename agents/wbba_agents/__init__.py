@@ -1,0 +1,47 @@
+"""Learned policies: load one, or train one with Stable-Baselines3.
+
+Loading and running an agent needs only NumPy. `train` and `make_vec_env` need the extra ``agents``.
+"""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wbba_agents.agent import SHIPPED_AGENTS, Agent, load_agent
+from wbba_agents.config import TrainConfig
+from wbba_env.generators import NetworkGenerator
+from wbba_env.network import Network
+from wbba_env.validation import check_choice, require
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+__all__ = ["SHIPPED_AGENTS", "Agent", "TrainConfig", "load_agent", "make_vec_env", "train"]
+
+
+def train(
+    config: TrainConfig,
+    out: str | PathLike[str],
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    network: Network | NetworkGenerator | None = None,
+    progress: bool = False,
+) -> Agent:
+    """Train into the run folder ``out``, and return the agent that did best on the validation networks.
+
+    ``resume`` goes on from the folder's last checkpoint, or starts if there is none. ``network`` replaces
+    the random networks.
+    """
+    require("stable_baselines3", "agents")
+    from wbba_agents.training import run_training
+
+    return run_training(config, Path(out), resume, overwrite, network, progress)
+
+
+def make_vec_env(env: str = "offloading", num_envs: int = 64, **settings: Any) -> "VecEnv":
+    """A natively batched Stable-Baselines3 ``VecEnv`` of ``association`` or ``offloading``."""
+    require("stable_baselines3", "agents")
+    from wbba_agents.vec_env import SequentialVecEnv
+
+    return SequentialVecEnv(check_choice("env", env, ("association", "offloading")), num_envs, **settings)

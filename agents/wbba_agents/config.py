@@ -1,0 +1,115 @@
+"""Everything that defines a training run."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from wbba_env.columns import COLUMNS
+from wbba_env.config import RadioConfig, read_toml
+from wbba_env.validation import check_choice, check_integer
+
+ALGORITHMS = ("ppo", "a2c", "dqn")
+_PRESETS = Path(__file__).with_name("configs")
+_TABLES = ("environment", "radio", "source", "hyperparameters")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainConfig:
+    """Make one with `TrainConfig.load`, which starts from the tuned values.
+
+    Attributes:
+        env: ``association``, ``offloading`` or ``hetnet``.
+        algo: ``ppo``, ``a2c`` or ``dqn``.
+        steps: decisions of one user to train on.
+        seed: fixes the first weights, the exploration and the training networks.
+        num_envs: networks played at once.
+        hidden: widths of the hidden layers that score a row.
+        credit: ``cell`` credits an action only with later rewards on the cells that it could affect;
+            ``episode`` is the usual estimate, and the only one for DQN, ``unified`` and ``hetnet``.
+        checkpoints: how many times the run is validated and saved.
+        validation_networks: networks, or trajectories, that pick the best checkpoint.
+        environment: arguments of the environment.
+        variants: for ``hetnet``, changes to ``environment`` that the networks take in turn.
+        radio: settings of `RadioConfig`.
+        source: the user's own files, under the names of the command line's flags.
+        hyperparameters: arguments of the Stable-Baselines3 algorithm. The learning rate falls linearly to 0.
+    """
+
+    env: str
+    algo: str
+    steps: int
+    seed: int = 0
+    num_envs: int = 64
+    hidden: list[int] = field(default_factory=lambda: [32, 32])
+    credit: str = "episode"
+    checkpoints: int = 25
+    validation_networks: int = 200
+    environment: dict[str, Any] = field(default_factory=dict)
+    variants: list[dict[str, Any]] = field(default_factory=list)
+    radio: dict[str, Any] = field(default_factory=dict)
+    source: dict[str, Any] = field(default_factory=dict)
+    hyperparameters: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("env", self.env, COLUMNS)
+        check_choice("algo", self.algo, ALGORITHMS)
+        check_choice("credit", self.credit, ("cell", "episode"))
+        check_integer("seed", self.seed, 0, 2**32 - 1)
+        for name in ("steps", "num_envs", "checkpoints", "validation_networks"):
+            check_integer(name, getattr(self, name), 1)
+        if not isinstance(self.hidden, list | tuple) or not self.hidden:
+            raise ValueError(f"hidden must be a list of layer widths, got {self.hidden!r}.")
+        for width in self.hidden:
+            check_integer("A width in hidden", width, 1, 4096)
+        for name in self.radio:
+            check_choice("A radio setting", name, [setting.name for setting in fields(RadioConfig)])
+        if self.variants and self.env != "hetnet":
+            raise ValueError("variants are for env hetnet; give a (low, high) range of sizes instead.")
+        if self.credit == "cell" and not _separable(asdict(self)):
+            raise ValueError("credit must be episode for DQN, for unified backhaul and for hetnet.")
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain lists and dictionaries, as a run folder stores them."""
+        return dict(json.loads(json.dumps(asdict(self), default=asdict)))
+
+    @classmethod
+    def load(cls, config: str | PathLike[str] | None = None, **overrides: Any) -> Self:
+        """The tuned values for ``env`` and ``algo``, changed by a TOML file or preset, then by ``overrides``."""
+        given: dict[str, Any] = {}
+        if config is not None:
+            presets = {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
+            if str(config) not in presets and not Path(config).is_file():
+                raise FileNotFoundError(f"{config} is neither a file nor one of {', '.join(presets)}.")
+            try:
+                given = read_toml(presets.get(str(config), config))
+            except ValueError as error:
+                raise ValueError(f"{config}: {error}") from None
+        given = merge(given, overrides)
+        for name in given:
+            check_choice("A training setting", name, [setting.name for setting in fields(cls)])
+        env = check_choice("env", given.get("env", "offloading"), COLUMNS)
+        algo = check_choice("algo", given.get("algo", "ppo"), ("ppo",) if env == "hetnet" else ALGORITHMS)
+        values = merge(read_toml(_PRESETS / f"{env}-{algo}.toml"), given)
+        if "credit" not in given and not _separable(values):
+            values["credit"] = "episode"
+        return cls(**values)
+
+
+def _separable(values: Mapping[str, Any]) -> bool:
+    """Whether rewards split by cell, and the algorithm can use that."""
+    unified = values.get("environment", {}).get("backhaul") == "unified"
+    return not (unified or values["algo"] == "dqn" or values["env"] == "hetnet")
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """``base`` with ``changes``; a table changes key by key."""
+    merged = {**base, **changes}
+    for name in _TABLES:
+        for part in (base, changes):
+            if not isinstance(part.get(name, {}), Mapping):
+                raise ValueError(f"{name} must be a table of settings, got {part[name]!r}.")
+        merged[name] = {**base.get(name, {}), **changes.get(name, {})}
+    return merged

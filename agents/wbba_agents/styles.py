@@ -1,0 +1,36 @@
+"""One look for each policy in every figure. Dashes and markers tell them apart in grey."""
+
+import zlib
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from wbba_env.files.atomic import replacing
+
+_STYLES = {
+    "optimum": ("#000000", "-", "*"),
+    "bonmin": ("#CC79A7", (0, (5, 1, 1, 1, 1, 1)), "P"),
+    "distributed": ("#0072B2", (0, (6, 2)), "o"),
+    "offloading": ("#009E73", "-.", "s"),
+    "balancing": ("#117733", (0, (1, 3)), "d"),
+    "cre": ("#E69F00", (0, (3, 1.5)), "^"),
+    "sinr": ("#D55E00", (0, (1, 1)), "v"),
+    "macro": ("#999999", (0, (9, 3, 1, 3)), "x"),
+    "greedy": ("#999933", (0, (2, 3)), "<"),
+    "lookahead": ("#56B4E9", (0, (8, 1.5)), "D"),
+    "local_search": ("#882255", (0, (4, 1, 1, 1)), ">"),
+    "a3": ("#44AA99", (0, (2, 1, 4, 1)), "h"),
+}
+_OTHERS = ("#332288", "#AA4499", "#661100", "#6699CC", "#CC6677")
+
+
+def style(policy: str) -> dict[str, Any]:
+    """Matplotlib's colour, line style and marker for a policy."""
+    other = _OTHERS[zlib.crc32(policy.encode()) % len(_OTHERS)], "-", "p"
+    return dict(zip(("color", "linestyle", "marker"), _STYLES.get(policy.split(":")[0], other), strict=True))
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:] or "png", dpi=130)

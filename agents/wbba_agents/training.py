@@ -1,0 +1,118 @@
+"""The training loop: validate, checkpoint and log while Stable-Baselines3 learns."""
+
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from filelock import FileLock, Timeout
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from wbba_agents import runs
+from wbba_agents.agent import AGENT_FILE, Agent, load_agent
+from wbba_agents.config import TrainConfig
+from wbba_agents.curve import draw_learning_curve
+from wbba_agents.models import build_model, export_state, import_state
+from wbba_agents.problems import environment_variants, sample_network
+from wbba_agents.progress import Bar, progress_bar
+from wbba_agents.validation import Validation
+from wbba_env.generators import NetworkGenerator
+from wbba_env.network import Network
+from wbba_env.seeds import MAX_NETWORKS, network_seed
+
+
+class _Checkpoints(BaseCallback):
+    """Between updates, at evenly spaced steps: validate, keep the best agent, and save."""
+
+    def __init__(self, config: TrainConfig, folder: Path, variants: list[dict[str, Any]], bar: Bar) -> None:
+        super().__init__()
+        self._config, self._folder, self._bar, self._settings = config, folder, bar, variants[0]
+        self._validation = Validation(config, variants)
+        self._best = load_agent(folder).info["validation_sum_log_rate"] if (folder / AGENT_FILE).exists() else -math.inf
+        self.history: list[dict[str, float]] = []
+        self.references: dict[str, float] = {}
+
+    def _on_training_start(self) -> None:
+        self._began = time.monotonic() - (self.history[-1]["seconds"] if self.history else 0.0)
+        self.references = self.references or self._validation.references()
+
+    def _on_step(self) -> bool:
+        self._bar(self.num_timesteps)
+        return True
+
+    def _on_rollout_start(self) -> None:
+        interval = self._config.steps / self._config.checkpoints
+        if not self.history or self.model.num_timesteps // interval > self.history[-1]["steps"] // interval:
+            self._save()
+
+    def _on_training_end(self) -> None:
+        self._save()
+
+    def _save(self) -> None:
+        config, steps, policy = self._config, self.model.num_timesteps, self.model.policy
+        info = {"algo": config.algo, "seed": config.seed, "steps": steps}
+        candidates, backhaul = self._settings.get("candidates", 2), self._settings.get("backhaul", "per_cell")
+        actor: Any = policy.actor
+        agent = Agent(actor.export(), config.env, candidates, backhaul, info)
+        value = agent.info["validation_sum_log_rate"] = self._validation.evaluate(agent)
+        if value > self._best:
+            self._best = value
+            agent.save(self._folder / AGENT_FILE)
+        row = {"steps": steps, "seconds": round(time.monotonic() - self._began, 1), "validation/sum_log_rate": value}
+        if (span := self.references["optimum"] - self.references["sinr"]) > 1e-9:
+            row["validation/score"] = (value - self.references["sinr"]) / span
+            self._bar(steps, f"validation score {row['validation/score']:.3f}")
+        if self.model.ep_info_buffer:
+            row["rollout/ep_rew_mean"] = float(np.mean([episode["r"] for episode in self.model.ep_info_buffer]))
+        row |= {name: float(x) for name, x in self.logger.name_to_value.items() if math.isfinite(x)}
+        self.history.append(row)
+        runs.write_checkpoint(self._folder, self.history, self.references, export_state(self.model))
+        for name, number in row.items():
+            if "/" in name:
+                self.logger.record(name, number)
+        self.logger.dump(steps)
+
+
+def run_training(
+    config: TrainConfig, folder: Path, resume: bool, overwrite: bool, network: Network | NetworkGenerator | None, progress: bool
+) -> Agent:
+    """See `wbba_agents.train`."""
+    runs.check_free(folder, resume, overwrite)
+    variants, threads = environment_variants(config, network), torch.get_num_threads()
+    # Networks this small train no faster on more threads, and one keeps a seed's result the same anywhere it runs.
+    torch.set_num_threads(1)
+    try:
+        model = build_model(config, variants)
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / runs.LOCK_FILE, timeout=1):
+            runs.check_free(folder, resume, overwrite)
+            runs.open_run(folder, config, sample_network(variants[0]), resume)
+            with progress_bar(f"Training {config.algo.upper()}", config.steps, progress) as bar:
+                _learn(model, config, folder, _Checkpoints(config, folder, variants, bar))
+    except Timeout:
+        raise FileExistsError(f"Another process is training in {folder}.") from None
+    finally:
+        torch.set_num_threads(threads)
+    return load_agent(folder)
+
+
+def _learn(model: Any, config: TrainConfig, folder: Path, checkpoints: _Checkpoints) -> None:
+    if (folder / runs.CHECKPOINT_FILE).exists():
+        checkpoints.history, checkpoints.references, state = runs.read_checkpoint(folder)
+        import_state(model, state)
+        model.num_timesteps = int(checkpoints.history[-1]["steps"])
+        if config.algo == "dqn":  # The replay buffer is not saved; refill it before learning.
+            model.learning_starts += model.num_timesteps
+    if model.num_timesteps < config.steps:
+        # A resumed run goes on with networks that it has not seen.
+        first = max(len(checkpoints.history) - 1, 0) * config.num_envs % (MAX_NETWORKS // 2)
+        model.env.seed(network_seed("train", first, config.seed))
+        model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / runs.TENSORBOARD_FOLDER))]))
+        try:
+            model.learn(config.steps - model.num_timesteps, checkpoints, log_interval=None, reset_num_timesteps=False)
+        finally:
+            model.logger.close()
+    draw_learning_curve(checkpoints.history, checkpoints.references, config, folder / runs.CURVE_FILE)

@@ -1,0 +1,46 @@
+"""Policies for ``WBBA/HetNet-v0`` that know each user's present cell."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from wbba_baselines.optimum import optimum
+from wbba_baselines.problem import make_problem
+from wbba_env.envs.common import Decision
+from wbba_env.network import Network
+from wbba_env.validation import Ints, check_integer, check_number
+
+
+def a3(
+    network: Network,
+    decision: Decision,
+    memory: dict[str, Any],
+    *,
+    hysteresis_db: float = 1.0,
+    time_to_trigger: int = 1,
+    bias_db: float = 0.0,
+) -> Ints:
+    """Hand over to the best cell that has beaten the serving one by ``hysteresis_db``, long enough.
+
+    Cells are measured by SINR, with ``bias_db`` added to the small ones. ``time_to_trigger`` is the number
+    of periods in a row, this one included, for which a cell must have led.
+    """
+    margin = 10 ** (check_number("hysteresis_db", hysteresis_db, 0, 100) / 10)
+    quality, users = network.sinr.T.copy(), decision.users
+    quality[:, 1:] *= 10 ** (check_number("bias_db", bias_db, -100, 100) / 10)
+    leading = quality > margin * quality[users, decision.present, None]
+    periods = memory["periods"] = (memory.get("periods", 0) + 1) * leading
+    triggered = periods >= check_integer("time_to_trigger", time_to_trigger, 1)
+    moving = triggered.any(axis=1)
+    periods[moving] = 0
+    return np.where(moving, (quality * triggered).argmax(axis=1), decision.present)
+
+
+def optimum_with_cost(network: Network, decision: Decision, **settings: Any) -> Ints:
+    """The best association for this period when each handover costs -log(1 - handover_loss)."""
+    problem = make_problem(network, decision.backhaul, decision.present, decision.handover_loss)
+    return optimum(problem, **settings).association
+
+
+RULES: dict[str, Callable[..., Ints]] = {"a3": a3}

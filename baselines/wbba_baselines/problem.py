@@ -1,0 +1,66 @@
+"""A network in the form that the policies work on, and the gains of single moves."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wbba_env.allocation import band_of
+from wbba_env.kernels.compiler import Records, allocating_kernel, kernel
+from wbba_env.kernels.objective import CELL, Band, join_gain, occupy, sharing_terms, transfer
+from wbba_env.network import Network
+from wbba_env.validation import Floats, Ints
+
+
+class Problem(NamedTuple):
+    """Link arrays are (users, 1 + small cells).
+
+    ``utility`` is log r, less any handover cost, and -inf where there is no link.
+    """
+
+    sinr: Floats
+    rates: Floats
+    utility: Floats
+    backhaul_rates: Floats
+    band: Band
+
+
+def make_problem(network: Network, backhaul: str, previous: Ints | None = None, handover_loss: float = 0.0) -> Problem:
+    """The problem of one period; leaving the cell in ``previous`` costs a fraction of the rate."""
+    rates = network.link_rates.T
+    utility = np.log(rates, out=np.full(rates.shape, -np.inf), where=rates > 0)
+    if previous is not None:
+        utility += math.log1p(-handover_loss) * (np.arange(rates.shape[1]) != previous[:, None])
+    return Problem(network.sinr.T, rates, utility, network.backhaul_rates, band_of(network, backhaul))
+
+
+@allocating_kernel
+def cells_of(problem: Problem, association: Ints) -> Records:
+    cells = np.empty(problem.rates.shape[1], CELL)
+    occupy(cells, association, problem.rates, problem.backhaul_rates, problem.band)
+    return cells
+
+
+@allocating_kernel
+def value_of(problem: Problem, association: Ints) -> float:
+    """The objective at an association."""
+    total = sharing_terms(cells_of(problem, association), problem.band)
+    for k in range(len(association)):
+        total += problem.utility[k, association[k]]
+    return total
+
+
+@kernel
+def move(problem: Problem, cells: Records, association: Ints, k: int, j: int) -> None:
+    transfer(cells, association[k], problem.rates[k, association[k]], -1, problem.band)
+    transfer(cells, j, problem.rates[k, j], 1, problem.band)
+    association[k] = j
+
+
+@kernel
+def fill_worths(problem: Problem, cells: Records, k: int, worths: Floats) -> None:
+    """The objective, up to a constant, with user ``k`` on each cell. ``cells`` counts it on the macro."""
+    worths[0] = problem.utility[k, 0]
+    for j in range(1, len(cells)):
+        utility = problem.utility[k, j]
+        worths[j] = join_gain(cells, j, problem.rates[k, j], utility, problem.band) if utility > -np.inf else utility

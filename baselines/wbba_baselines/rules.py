@@ -1,0 +1,148 @@
+"""SINR association, the paper's heuristics and the plain rules."""
+
+import numpy as np
+
+from wbba_baselines.problem import Problem, cells_of, fill_worths, move
+from wbba_baselines.solution import Answer
+from wbba_env.kernels.compiler import Records, allocating_kernel, kernel
+from wbba_env.kernels.objective import join_gain, transfer
+from wbba_env.validation import Floats, Ints, check_choice, check_integer, check_number
+
+# A move must gain more than rounding error, or a search could cycle.
+_LEAST_GAIN = 1e-11
+
+
+def macro(problem: Problem) -> Answer:
+    """Everyone on the macro; a user with no link to it takes the strongest small cell."""
+    return Answer(np.where(problem.sinr[:, 0] > 0, 0, problem.sinr.argmax(axis=1)))
+
+
+def sinr(problem: Problem) -> Answer:
+    """Each user on the cell of highest SINR; the macro's is its SNR without array gain."""
+    return Answer(problem.sinr.argmax(axis=1))
+
+
+def cre(problem: Problem, *, bias_db: float = 3.0) -> Answer:
+    """Cell range expansion: SINR association with a bias towards the small cells."""
+    biased = problem.sinr.copy()
+    biased[:, 1:] *= 10 ** (check_number("bias_db", bias_db, -100, 100) / 10)
+    return Answer(biased.argmax(axis=1))
+
+
+def offloading(problem: Problem) -> Answer:
+    """The paper's Algorithm 2: from SINR, each macro user in turn moves to the small cell that gains most."""
+    association = sinr(problem).association
+    _one_pass(problem, association, np.flatnonzero(association == 0), 1, 0)
+    return Answer(association)
+
+
+def balancing(problem: Problem) -> Answer:
+    """Offloading, then one pass in which small-cell users may move to other small cells."""
+    association = offloading(problem).association
+    users = np.argsort(association, kind="stable")[np.count_nonzero(association == 0) :]
+    _one_pass(problem, association, users, 1, 0)
+    return Answer(association)
+
+
+def greedy(problem: Problem, *, start: str = "sinr") -> Answer:
+    """One pass, small-cell users first, in which each takes the best immediate gain.
+
+    From ``start="macro"`` this is the online rule: users arrive in index order.
+    """
+    if check_choice("start", start, ("sinr", "macro")) == "sinr":
+        return _offloading_pass(problem, 0)
+    association = np.zeros(len(problem.rates), np.int64)
+    _one_pass(problem, association, np.arange(len(association)), 0, 0)
+    return Answer(association)
+
+
+def lookahead(problem: Problem, *, depth: int = 1) -> Answer:
+    """As greedy, adding what the best ``depth`` later users could still gain on each cell."""
+    return _offloading_pass(problem, check_integer("depth", depth, 1, 1000))
+
+
+def local_search(problem: Problem) -> Answer:
+    """From SINR, repeat the best single move until none gains."""
+    return Answer(climb(problem, sinr(problem).association))
+
+
+def _offloading_pass(problem: Problem, depth: int) -> Answer:
+    association = sinr(problem).association
+    _one_pass(problem, association, np.argsort(association == 0, kind="stable"), 0, depth)
+    return Answer(association)
+
+
+@kernel
+def _best_cell(worths: Floats, present: int, first_cell: int) -> int:
+    best = present
+    for j in range(first_cell, len(worths)):
+        if worths[j] > worths[best] + _LEAST_GAIN:
+            best = j
+    return best
+
+
+@allocating_kernel
+def _later_gain(problem: Problem, cells: Records, j: int, first: int, following: Ints, depth: int) -> float:
+    """Total gain if up to ``depth`` of the users linked from ``first`` join cell ``j``, the best one each time."""
+    total, count, joined = 0.0, 0, np.empty(depth, np.int64)
+    while count < depth:
+        best, best_gain, k = -1, 0.0, first
+        while k >= 0:
+            log_ratio = problem.utility[k, j] - problem.utility[k, 0]
+            gain = join_gain(cells, j, problem.rates[k, j], log_ratio, problem.band)
+            if gain > best_gain and k not in joined[:count]:
+                best, best_gain = k, gain
+            k = following[k]
+        if best < 0:
+            break
+        transfer(cells, j, problem.rates[best, j], 1, problem.band)
+        joined[count], count, total = best, count + 1, total + best_gain
+    for k in joined[:count]:
+        transfer(cells, j, problem.rates[k, j], -1, problem.band)
+    return total
+
+
+@allocating_kernel
+def _one_pass(problem: Problem, association: Ints, users: Ints, first_cell: int, depth: int) -> None:
+    """Let ``users`` in turn take the best of their own cell and those from ``first_cell`` on."""
+    cells = cells_of(problem, association)
+    worths = np.empty(len(cells))
+    # For each small cell, a list of the macro users still to come whose strongest small cell it is.
+    first, following, listed = np.full(len(cells), -1), np.full(len(association), -1), np.zeros_like(association)
+    if depth and len(cells) > 1:
+        for k in users[::-1]:
+            j = 1 + np.argmax(problem.rates[k, 1:])
+            if association[k] == 0 and problem.rates[k, j] > 0:
+                following[k], first[j], listed[k] = first[j], k, j
+    for k in users:
+        present = association[k]
+        first[listed[k]] = following[k]
+        move(problem, cells, association, k, 0)
+        fill_worths(problem, cells, k, worths)
+        for j in range(1, len(cells)):
+            if first[j] >= 0 and worths[j] > -np.inf:
+                worths[j] -= _later_gain(problem, cells, j, first[j], following, depth)
+                move(problem, cells, association, k, j)
+                worths[j] += _later_gain(problem, cells, j, first[j], following, depth)
+                move(problem, cells, association, k, 0)
+        move(problem, cells, association, k, _best_cell(worths, present, first_cell))
+
+
+@allocating_kernel
+def climb(problem: Problem, association: Ints) -> Ints:
+    """Repeat the best single move, in place, until none gains."""
+    worths = np.empty(problem.rates.shape[1])
+    while True:
+        cells = cells_of(problem, association)
+        best_gain, best_user, best_cell = 0.0, -1, 0
+        for k in range(len(association)):
+            present = association[k]
+            move(problem, cells, association, k, 0)
+            fill_worths(problem, cells, k, worths)
+            move(problem, cells, association, k, present)
+            j = _best_cell(worths, present, 0)
+            if worths[j] - worths[present] > best_gain:
+                best_gain, best_user, best_cell = worths[j] - worths[present], k, j
+        if best_user < 0:
+            return association
+        association[best_user] = best_cell

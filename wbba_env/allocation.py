@@ -1,0 +1,73 @@
+"""What an association gives: rates, backhaul shares and the sum log-rate."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wbba_env.kernels.objective import CELL, Band, fill_allocation, occupy
+from wbba_env.validation import Floats, Ints, check_backhaul, check_indices
+
+if TYPE_CHECKING:
+    from wbba_env.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """An association with the least backhaul shares that carry it. Rates are in bit/s/Hz.
+
+    Attributes:
+        association: (users,) the serving cell of each user; 0 is the macro.
+        rates: (users,) each user's rate.
+        beta: (small cells,) each backhaul's share of the band; all equal under ``unified``.
+        sum_log_rate: the sum of the natural logarithms of ``rates``.
+        throughput: (small cells,) R_j, the sum of the rates of each small cell's users.
+        backhaul_capacity: (small cells,) C_j = beta_j c_j, never below ``throughput``.
+        macro_throughput: the sum of the macro users' rates.
+        backhaul: the mode, ``per_cell`` or ``unified``.
+    """
+
+    association: Ints
+    rates: Floats
+    beta: Floats
+    sum_log_rate: float
+    throughput: Floats
+    backhaul_capacity: Floats
+    macro_throughput: float
+    backhaul: str
+
+    @property
+    def loads(self) -> Ints:
+        """(1 + small cells,) the number of users on each cell, the macro first."""
+        return np.bincount(self.association, minlength=len(self.beta) + 1)
+
+
+def band_of(network: "Network", backhaul: str) -> Band:
+    """The constants that the objective's kernels need."""
+    unified = check_backhaul(backhaul) == "unified"
+    return unified, float(network.config.beam_group_size), float(network.num_users)
+
+
+def allocate(network: "Network", association: ArrayLike, backhaul: str) -> Allocation:
+    """Score any association on ``network``."""
+    band = band_of(network, backhaul)
+    serving = check_indices("association", association, network.num_users, network.num_small_cells)
+    cells = np.zeros(network.num_small_cells + 1, CELL)
+    rates, beta = np.empty(network.num_users), np.empty(network.num_small_cells)
+    occupy(cells, serving, network.link_rates.T, network.backhaul_rates, band)
+    fill_allocation(cells, serving, network.link_rates.T, band, rates, beta)
+    if not rates.min() > 0:
+        k = int(np.argmin(network.link_rates[serving, np.arange(network.num_users)]))
+        raise ValueError(f"association[{k}] is {serving[k]}, but user {network.user_ids[k]} has no link to that cell.")
+    throughput = np.bincount(serving, weights=rates, minlength=len(cells))
+    return Allocation(
+        association=serving,
+        rates=rates,
+        beta=beta,
+        sum_log_rate=float(np.log(rates).sum()),
+        throughput=throughput[1:],
+        backhaul_capacity=beta * network.backhaul_rates,
+        macro_throughput=float(throughput[0]),
+        backhaul=backhaul,
+    )

@@ -1,0 +1,95 @@
+"""The radio parameters."""
+
+import math
+import tomllib
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from wbba_env.validation import check_choice, check_integer, check_number
+
+
+def _setting(default: float, low: float, high: float, meaning: str) -> Any:
+    return field(default=default, metadata={"range": (low, high), "help": meaning})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadioConfig:
+    """Every radio parameter, with the paper's values as defaults.
+
+    A link of d metres loses ``intercept_db + slope_db * log10(d)`` plus Gaussian shadowing, all in dB.
+    """
+
+    radius_m: float = _setting(350.0, 1, 1e6, "radius of the macro cell")
+    num_antennas: int = _setting(100, 1, 1_000_000, "macro antennas, N_T")
+    beam_group_size: int = _setting(20, 1, 1_000_000, "streams that the macro serves at once, N_g")
+    macro_power_dbm: float = _setting(43.0, -100, 100, "macro transmit power, P_0")
+    small_cell_power_dbm: float = _setting(33.0, -100, 100, "small-cell transmit power, P_j")
+    small_cell_antenna_gain_db: float = _setting(5.0, -50, 50, "counted once on backhaul and access links")
+    bandwidth_hz: float = _setting(5e6, 1, 1e12, "system bandwidth; sets the noise power only")
+    noise_density_dbm_per_hz: float = _setting(-174.0, -250, -50, "noise power spectral density")
+    noise_figure_db: float = _setting(0.0, 0, 50, "receiver noise figure")
+    macro_intercept_db: float = _setting(27.3, -100, 200, "macro-to-user loss at 1 m")
+    macro_slope_db: float = _setting(39.1, 0, 100, "macro-to-user loss per decade of distance")
+    macro_shadowing_db: float = _setting(6.0, 0, 30, "macro-to-user shadowing spread")
+    backhaul_intercept_db: float = _setting(24.6, -100, 200, "macro-to-small-cell loss at 1 m")
+    backhaul_slope_db: float = _setting(39.1, 0, 100, "macro-to-small-cell loss per decade of distance")
+    backhaul_shadowing_db: float = _setting(6.0, 0, 30, "macro-to-small-cell shadowing spread")
+    access_intercept_db: float = _setting(36.8, -100, 200, "small-cell-to-user loss at 1 m")
+    access_slope_db: float = _setting(36.7, 0, 100, "small-cell-to-user loss per decade of distance")
+    access_shadowing_db: float = _setting(4.0, 0, 30, "small-cell-to-user shadowing spread")
+    min_distance_m: float = _setting(1.0, 0.001, 1e6, "shorter links count as this long")
+    macro_decorrelation_m: float = _setting(50.0, 0.001, 1e6, "move that cuts macro shadowing's correlation to 1/e")
+    access_decorrelation_m: float = _setting(13.0, 0.001, 1e6, "the same for small-cell shadowing")
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            check = check_integer if setting.type is int else check_number
+            value = check(setting.name, getattr(self, setting.name), *setting.metadata["range"])
+            object.__setattr__(self, setting.name, value)
+        if self.beam_group_size > self.num_antennas:
+            raise ValueError(
+                f"beam_group_size must be from 1 to num_antennas ({self.num_antennas}), "
+                f"got {self.beam_group_size}."
+            )
+
+    @property
+    def noise_dbm(self) -> float:
+        """Noise power over the band, N_0."""
+        return self.noise_density_dbm_per_hz + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
+
+    @property
+    def array_gain(self) -> float:
+        """Gain of one macro beam, A = (N_T - N_g + 1) / N_g."""
+        return (self.num_antennas - self.beam_group_size + 1) / self.beam_group_size
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str], **overrides: float) -> Self:
+        """Read settings by name, from the top level or a ``[radio]`` table; ``overrides`` win."""
+        try:
+            settings = read_toml(path)
+            if isinstance(settings.get("radio"), dict):
+                settings |= settings.pop("radio")
+            for name in settings:
+                check_choice("a radio setting", name, [setting.name for setting in fields(cls)])
+            return cls(**settings | overrides)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """Parse a TOML file, with the byte-order marks that Windows editors add."""
+    data = Path(path).read_bytes()
+    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    return tomllib.loads(data.decode(encoding, errors="replace"))
+
+
+def check_config(config: RadioConfig | None) -> RadioConfig:
+    """Return ``config``, or the paper's values for None."""
+    if config is not None and not isinstance(config, RadioConfig):
+        raise ValueError(f"config must be a RadioConfig, got {type(config).__name__}.")
+    return config or _DEFAULT
+
+
+_DEFAULT = RadioConfig()

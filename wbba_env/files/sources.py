@@ -1,0 +1,32 @@
+"""A user's own networks, described by file names: what flags give and run folders record."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from wbba_env.config import RadioConfig
+from wbba_env.generators import FixedNetwork, FixedSites, NetworkGenerator
+from wbba_env.network import Network
+from wbba_env.validation import check_choice
+
+_KEYS = {"network": ("network",), "channels": ("channels", "unit"), "sites": ("sites", "users", "macro", "num_users", "layout")}
+
+
+def open_source(source: Mapping[str, Any], radio: Mapping[str, Any]) -> NetworkGenerator:
+    """Open a saved ``network``, ``channels`` with their ``unit``, or ``sites`` with ``users`` and a ``macro``.
+
+    ``radio`` holds the settings that differ from the defaults, or from those stored in a saved network.
+    """
+    kinds = [kind for kind in _KEYS if kind in source]
+    if len(kinds) != 1:
+        raise ValueError("Give exactly one of --network, --channels and --sites.")
+    for key in source:
+        if key not in _KEYS[kinds[0]]:
+            raise ValueError(f"--{key.replace('_', '-')} does not go with --{kinds[0]}.")
+    if "sites" in source:
+        return FixedSites(**source, config=RadioConfig(**radio))
+    if "channels" in source:
+        unit = check_choice("--unit", source.get("unit"), ("db", "linear"))
+        return FixedNetwork(Network.from_channels(source["channels"], unit=unit, config=RadioConfig(**radio)))
+    network = Network.load(source["network"])
+    return FixedNetwork(network.with_config(replace(network.config, **radio)) if radio else network)

@@ -1,0 +1,133 @@
+"""Sources of networks: anything that turns a seed into a `Network`."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from wbba_env.config import RadioConfig, check_config
+from wbba_env.kernels.episode import draw_size
+from wbba_env.layouts import Hotspots, check_layout
+from wbba_env.network import FilePath, Network, draw_users, shadowed
+from wbba_env.validation import check_integer, check_seed, check_size
+
+Size = int | tuple[int, int]
+
+
+class NetworkGenerator(Protocol):
+    """A function or object that returns the same network whenever it gets the same seed (0 to 2**64 - 1)."""
+
+    def __call__(self, seed: int, /) -> Network: ...
+
+
+@dataclass(frozen=True)
+class RandomNetworks:
+    """The paper's random networks, with sizes uniform over two inclusive ranges."""
+
+    num_users: tuple[int, int]
+    num_small_cells: tuple[int, int]
+    config: RadioConfig
+    layout: Hotspots
+
+    def __call__(self, seed: int) -> Network:
+        size = draw_size(np.uint64(check_seed(seed)), self.num_users, self.num_small_cells)
+        return Network.random(*size, seed, config=self.config, layout=self.layout)
+
+
+@dataclass(frozen=True)
+class FixedNetwork:
+    """The same network for every seed."""
+
+    network: Network
+
+    def __call__(self, seed: int) -> Network:
+        return self.network
+
+
+class FixedSites:
+    """Networks on the sites of a file. Each seed draws the shadowing, and the users unless a file lists them.
+
+    The arguments are those of `Network.from_sites`.
+
+    Attributes:
+        report: how many rows of each file were used, and how many lay outside the radius.
+    """
+
+    def __init__(
+        self,
+        sites: FilePath,
+        users: FilePath | None = None,
+        macro: str | int | None = None,
+        *,
+        config: RadioConfig | None = None,
+        num_users: int | None = None,
+        layout: str | Hotspots = "uniform",
+    ) -> None:
+        from wbba_env.files.sites import read_deployment
+
+        if users is not None and (num_users is not None or layout != "uniform"):
+            raise ValueError("num_users and layout describe drawn users; leave them out with a users file.")
+        self.config, self._layout = check_config(config), check_layout(layout)
+        self._num_users = 100 if num_users is None else num_users
+        self._deployment = read_deployment(sites, users, macro, self.config)
+        check_size(self._num_users, len(self._deployment.cell_xy), self.config.beam_group_size)
+        self.report = self._deployment.report
+        logging.getLogger("wbba_env").info(self.report)
+
+    def __call__(self, seed: int) -> Network:
+        site, cell_xy = self._deployment, self._deployment.cell_xy.copy()
+        if site.user_xy is None:
+            user_xy = draw_users(self.config, cell_xy, self._num_users, self._layout, check_seed(seed))
+        else:
+            user_xy = site.user_xy.copy()
+        return shadowed(self.config, cell_xy, user_xy, seed, (site.cell_ids, site.user_ids))
+
+
+def _size_range(name: str, size: Any, lowest: int) -> tuple[int, int]:
+    if not isinstance(size, tuple | list):
+        size = (size, size)
+    if len(size) != 2:
+        raise ValueError(f"{name} must be an integer or a (low, high) pair, got {size!r}.")
+    low = check_integer(name, size[0], lowest)
+    return low, check_integer(name, size[1], low)
+
+
+def make_generator(
+    network: Network | NetworkGenerator | None = None,
+    num_users: Size | None = None,
+    num_small_cells: Size | None = None,
+    config: RadioConfig | None = None,
+    layout: str | Hotspots | None = None,
+) -> NetworkGenerator:
+    """The source that an environment's arguments describe."""
+    if network is None:
+        users = _size_range("num_users", 100 if num_users is None else num_users, 1)
+        cells = _size_range("num_small_cells", 10 if num_small_cells is None else num_small_cells, 0)
+        config = check_config(config)
+        check_size(users[1], cells[1], config.beam_group_size)
+        return RandomNetworks(users, cells, config, check_layout("uniform" if layout is None else layout))
+    given = {"num_users": num_users, "num_small_cells": num_small_cells, "config": config, "layout": layout}
+    if extra := [name for name, value in given.items() if value is not None]:
+        raise ValueError(f"network already fixes {' and '.join(extra)}; give one or the other.")
+    if isinstance(network, Network):
+        return FixedNetwork(network)
+    if not callable(network):
+        raise ValueError(f"network must be a Network or a function from seed to Network, got {network!r}.")
+    return network
+
+
+def generate(generator: NetworkGenerator, seed: int) -> Network:
+    """Call a generator, which may be the user's own."""
+    network = generator(seed)
+    if not isinstance(network, Network):
+        raise ValueError(f"The network generator must return a Network, got {type(network).__name__}.")
+    return network
+
+
+def largest_size(generator: NetworkGenerator) -> tuple[int, int]:
+    """(users, small cells) that spaces must hold. A user's generator is judged by its network for seed 0."""
+    if isinstance(generator, RandomNetworks):
+        return generator.num_users[1], generator.num_small_cells[1]
+    network = generate(generator, 0)
+    return network.num_users, network.num_small_cells

@@ -1,0 +1,108 @@
+"""What an agent sees when one user decides."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wbba_env import columns as col
+from wbba_env.kernels.compiler import Record, Records, kernel
+from wbba_env.kernels.objective import Band, joint_term, other_shares
+
+Rows = NDArray[np.float32]
+# A cell's list of rivals is kept in order, and read, to this depth. It bounds the cost of a step.
+RIVAL_DEPTH = 8
+_NO_RIVAL_GAIN = -3.0
+
+
+@kernel
+def squash(value: float, scale: float) -> float:
+    return value / (abs(value) + scale)
+
+
+@kernel
+def worth(log_ratio: float, rate: float, backhaul_rate: float, band: Band) -> float:
+    """Orders a small cell's suitors: a user's gain alone on the cell, up to a constant.
+
+    A share costs the macro about N_U / N_g nats. A cell's users split that cost, and their number grows
+    with N_U, so the price that one of them faces levels off.
+    """
+    price = min(band[2] / band[1], 3.5)
+    return log_ratio - math.log(1 + rate / backhaul_rate) - price * rate / (rate + backhaul_rate)
+
+
+@kernel
+def describe_cell(row: Rows, cells: Records, j: int, rate: float, band: Band) -> None:
+    """Fill the columns that every environment has, while ``cells`` counts the user on the macro."""
+    cell, beams = cells[j], band[1]
+    row[col.AVAILABLE] = 1
+    if j:
+        row[col.LINK_RATE] = squash(rate, col.RATE_SCALE)
+        row[col.BACKHAUL_RATE] = squash(cell.backhaul_rate, col.BACKHAUL_SCALE)
+        row[col.LOAD] = squash(cell.load, col.LOAD_SCALE)
+        row[col.SHARE] = cell.beta
+    else:
+        row[col.LINK_RATE] = squash(rate, col.RATE_SCALE * beams)
+        row[col.LOAD] = squash(cell.load - 1, col.LOAD_SCALE * beams)
+        row[col.SHARE] = max(cell.beta if band[0] else cell.beta / beams, 0.0)
+
+
+@kernel
+def _rival_gains(
+    users: Records, cell: Record, state: tuple[float, float, float, float], others: float, band: Band
+) -> tuple[float, float]:
+    """The first rival's gain, and the total if rivals join in turn for as long as each gains."""
+    load, rate_sum, macro_load, term = state
+    first, total, k = _NO_RIVAL_GAIN, 0.0, cell.first_rival
+    for depth in range(RIVAL_DEPTH):
+        if k < 0:
+            break
+        rival = users[k]
+        load, rate_sum, macro_load = load + 1, rate_sum + rival.rate, macro_load - 1
+        after = joint_term(load, rate_sum, cell.backhaul_rate, macro_load, others, band)
+        gain = rival.log_ratio + after - term
+        if depth == 0:
+            first = max(gain, first)
+        if gain <= 0:
+            break
+        total, term, k = total + gain, after, rival.next_rival
+    return first, total
+
+
+@kernel
+def _describe_rivalry(row: Rows, cells: Records, users: Records, link: Record, band: Band) -> float:
+    """Fill a small cell's rival columns; return the gain of joining it from the macro."""
+    cell, macro_load, others = cells[link.cell], cells[0].load, other_shares(cells, link.cell, band)
+    load, rate_sum = cell.load, cell.rate_sum
+    before = joint_term(load, rate_sum, cell.backhaul_rate, macro_load, others, band)
+    after = joint_term(load + 1, rate_sum + link.rate, cell.backhaul_rate, macro_load - 1, others, band)
+    best, total = _rival_gains(users, cell, (load, rate_sum, macro_load, before), others, band)
+    joined = (load + 1, rate_sum + link.rate, macro_load - 1, after)
+    best_after, total_after = _rival_gains(users, cell, joined, others, band)
+    row[col.DEMAND] = squash(cell.demand, col.DEMAND_SCALE)
+    if len(row) > col.PENDING:
+        row[col.PENDING] = squash(cell.pending, col.LOAD_SCALE)
+    row[col.RIVAL_BEST] = squash(best, col.GAIN_SCALE)
+    row[col.RIVAL_TOTAL] = squash(total, col.GAIN_SCALE)
+    row[col.DISPLACED_BEST] = squash(max(best, 0.0) - max(best_after, 0.0), col.GAIN_SCALE)
+    row[col.DISPLACED_TOTAL] = squash(total - total_after, col.GAIN_SCALE)
+    return link.log_ratio + after - before
+
+
+@kernel
+def observe(rows: Rows, cells: Records, users: Records, links: Records, present: int, step: int, band: Band) -> None:
+    """Describe one user's ``links`` in zeroed ``rows``, and store the gain of each over the macro.
+
+    ``cells`` counts the user on the macro; ``present`` is the rank of the cell that it really has.
+    """
+    for rank in range(1, len(links)):
+        if links[rank].cell > 0:
+            links[rank].gain = _describe_rivalry(rows[rank], cells, users, links[rank], band)
+    progress, remaining = step / band[2], squash(band[2] - step - 1, col.COUNT_SCALE)
+    for rank in range(len(links)):
+        link, row = links[rank], rows[rank]
+        if link.cell >= 0:
+            describe_cell(row, cells, link.cell, link.rate, band)
+            row[col.PRESENT] = rank == present
+            row[col.GAIN] = squash(link.gain - links[present].gain, col.GAIN_SCALE)
+            row[col.PROGRESS], row[col.REMAINING] = progress, remaining

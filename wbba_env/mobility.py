@@ -1,0 +1,41 @@
+"""How users move."""
+
+from typing import Protocol
+
+import numpy as np
+
+from wbba_env.kernels.motion import draw_walkers, walk
+from wbba_env.validation import Floats, check_number
+
+WALKING_MPS = 1.4
+
+
+class MobilityModel(Protocol):
+    """Moves users. Positions are (users, 2), in metres from the macro. Each environment copies its model."""
+
+    def reset(self, positions_m: Floats, radius_m: float, rng: np.random.Generator) -> None:
+        """Start an episode. Draw all randomness from ``rng``, so that the seed fixes the motion."""
+
+    def step(self, positions_m: Floats, period_s: float) -> Floats:
+        """Return the positions one period later."""
+
+
+class RandomWaypoint:
+    """Each user heads for a uniform point of the disc, then for another, without pausing.
+
+    ``speed_mps`` is everyone's speed, or a (low, high) range from which each user draws its own for the episode.
+    """
+
+    def __init__(self, speed_mps: float | tuple[float, float] = WALKING_MPS) -> None:
+        pair = speed_mps if isinstance(speed_mps, tuple | list) else (speed_mps, speed_mps)
+        if len(pair) != 2:
+            raise ValueError(f"speed_mps must be a number or a (low, high) pair, got {speed_mps!r}.")
+        low = check_number("speed_mps", pair[0], 0, 1000)
+        self.speed_mps = low, check_number("speed_mps", pair[1], low, 1000)
+
+    def reset(self, positions_m: Floats, radius_m: float, rng: np.random.Generator) -> None:
+        self._stream, self._radius_m = rng.bit_generator.random_raw(1), radius_m
+        self._walkers = draw_walkers(self._stream, len(positions_m), radius_m, self.speed_mps)
+
+    def step(self, positions_m: Floats, period_s: float) -> Floats:
+        return walk(self._stream, positions_m, self._walkers, self._radius_m, period_s)

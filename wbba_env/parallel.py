@@ -1,0 +1,93 @@
+"""``WBBA/HetNet-v0`` as a PettingZoo environment with one agent a user. Needs the extra ``pettingzoo``."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from wbba_env.columns import SPECS
+from wbba_env.envs.common import observation_box
+from wbba_env.envs.hetnet import HetNetEnv
+from wbba_env.kernels.observation import Rows
+from wbba_env.validation import check_choice, require
+
+if TYPE_CHECKING:
+    from pettingzoo import ParallelEnv
+else:
+    ParallelEnv = require("pettingzoo", "pettingzoo").ParallelEnv
+
+__all__ = ["HetNetParallelEnv", "parallel_env"]
+
+
+class HetNetParallelEnv(ParallelEnv):
+    """Agent ``user_k`` sees its own rows of the central observation and makes its own choice.
+
+    Args:
+        reward: ``shared`` gives everyone the period's sum log-rate; ``marginal`` gives each user that less
+            the sum log-rate of the same period without it.
+        settings: those of ``WBBA/HetNet-v0``.
+    """
+
+    metadata = HetNetEnv.metadata | {"name": "wbba_hetnet_v0", "is_parallelizable": True}
+
+    def __init__(self, *, reward: str = "shared", **settings: Any) -> None:
+        self.reward = check_choice("reward", reward, ("shared", "marginal"))
+        self.central = HetNetEnv(**settings)
+        self.render_mode, self.state_space = self.central.render_mode, self.central.observation_space
+        self.possible_agents = [f"user_{k}" for k in range(self.central.num_users)]
+        self.agents: list[str] = []
+        rows = self.central.num_actions
+        self.observation_spaces = {agent: observation_box(SPECS["hetnet"], rows) for agent in self.possible_agents}
+        self.action_spaces: dict[str, spaces.Discrete] = {agent: spaces.Discrete(rows) for agent in self.possible_agents}
+        self._state: Rows | None = None
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Discrete:
+        return self.action_spaces[agent]
+
+    def state(self) -> Rows:
+        """Every user's observation, end to end."""
+        if self._state is None:
+            raise ResetNeeded("There is no state yet; call reset() first.")
+        return self._state.copy()
+
+    def _by_agent(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+    def _deliver(self, state: Rows) -> tuple[dict[str, Rows], dict[str, dict[str, Any]]]:
+        self._state, count = state, len(self.possible_agents)
+        masks = self.central.action_masks().reshape(count, -1).astype(np.int8)
+        return self._by_agent(state.reshape(count, -1).copy()), self._by_agent({"action_mask": mask} for mask in masks)
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Rows], dict[str, Any]]:
+        """As the central reset. PettingZoo requires that unknown options be accepted, so only ``network`` is read."""
+        state, _ = self.central.reset(seed=seed, options={"network": (options or {}).get("network")})
+        self.agents = list(self.possible_agents)
+        return self._deliver(state)
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        if not self.agents:
+            raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
+        if wrong := set(actions) ^ set(self.agents):
+            raise ValueError(f"actions must have one entry per agent; missing or unknown: {sorted(map(str, wrong))[:5]}.")
+        state, reward, _, truncated, info = self.central.step([np.squeeze(actions[agent]) for agent in self.agents])
+        count = len(self.agents)
+        rewards = [reward] * count if self.reward == "shared" else self.central.contributions()[0].tolist()
+        observations, infos = self._deliver(state)
+        for own, cell, rate in zip(infos.values(), info["association"].tolist(), info["rates"].tolist(), strict=True):
+            own.update(cell=cell, rate=rate, sum_log_rate=reward, handovers=info["handovers"])
+        if truncated:
+            self.agents = []
+        return observations, self._by_agent(rewards), self._by_agent([False] * count), self._by_agent([truncated] * count), infos
+
+    def render(self) -> Any:
+        return self.central.render()
+
+    def close(self) -> None:
+        self.central.close()
+
+
+parallel_env = HetNetParallelEnv

@@ -1,0 +1,51 @@
+"""What is shown of a network, and its form as text."""
+
+from dataclasses import dataclass
+
+from wbba_env.allocation import Allocation
+from wbba_env.network import Network
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A network, who serves whom, and the user being decided."""
+
+    network: Network
+    allocation: Allocation | None
+    caption: str = ""
+    deciding: int | None = None
+
+    @property
+    def title(self) -> str:
+        size = f"{self.network.num_small_cells} small cells, {self.network.num_users} users"
+        value = "" if self.allocation is None else f": sum log-rate {self.allocation.sum_log_rate:.2f}"
+        return (self.caption or size) + value
+
+
+def printable(text: str) -> str:
+    """``text`` with control characters escaped, so that a name from a file cannot drive the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def as_text(scene: Scene) -> str:
+    """A table with one line per cell. Rates are in bit/s/Hz."""
+    network, allocation = scene.network, scene.allocation
+    if allocation is None:
+        return scene.title
+    rows = [("cell", "id", "users", "backhaul share", "throughput", "backhaul capacity", "least rate")]
+    for j, load in enumerate(allocation.loads):
+        rows.append(
+            (
+                str(j) if j else "macro",
+                printable(network.cell_ids[j]),
+                str(load),
+                f"{allocation.beta[j - 1]:.3f}" if j else "-",
+                f"{allocation.throughput[j - 1] if j else allocation.macro_throughput:.2f}",
+                f"{allocation.backhaul_capacity[j - 1]:.2f}" if j else "-",
+                f"{allocation.rates[allocation.association == j].min():.2f}" if load else "-",
+            )
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(text.rjust(width) for text, width in zip(row, widths, strict=True)) for row in rows]
+    deciding = [] if scene.deciding is None else [f"deciding: user {printable(network.user_ids[scene.deciding])}"]
+    return "\n".join([scene.title, *lines, "Rates are in bit/s/Hz.", *deciding]) + "\n"

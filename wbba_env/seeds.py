@@ -1,0 +1,19 @@
+"""Disjoint ranges of seeds for training, validation and test networks."""
+
+from wbba_env.validation import check_choice, check_integer
+
+SPLITS = ("train", "validation", "test")
+MAX_NETWORKS = 2**20
+# Names the seeds below together with the generator that turns them into networks.
+SUITE_VERSION = 1
+
+
+def network_seed(split: str, index: int, seed: int = 0) -> int:
+    """Seed of network ``index`` in set ``seed`` of a split: ``train``, ``validation`` or ``test``.
+
+    The three arguments fill separate bits. Episodes that follow a seeded reset have seeds of at least
+    2**63, so no run that starts from a training seed, or any seed below 2**52, meets the other splits.
+    """
+    part = SPLITS.index(check_choice("split", split, SPLITS)) + 1
+    index = check_integer("index", index, 0, MAX_NETWORKS - 1)
+    return part << 52 | check_integer("seed", seed, 0, 2**32 - 1) << 20 | index

@@ -1,0 +1,125 @@
+"""Argument checks whose errors name the argument and its valid range."""
+
+import difflib
+import math
+from collections.abc import Collection
+from importlib import import_module
+from numbers import Integral, Real
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+BACKHAUL_MODES = ("per_cell", "unified")
+MAX_USERS = 1_000_000
+MAX_LINKS = 50_000_000
+
+
+def _span(low: float, high: float) -> str:
+    if high == math.inf:
+        return "" if low == -math.inf else f" of at least {low}"
+    return f" from {low} to {high}"
+
+
+def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """Return ``value`` if it is an integer in [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be an integer{_span(low, high)}, got {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return ``value`` if it is a finite number in [low, high]."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (real and math.isfinite(value) and low <= value <= high):
+        raise ValueError(f"{name} must be a finite number{_span(low, high)}, got {value!r}.")
+    return float(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return ``value`` if it is one of ``choices``."""
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value), list(choices), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}.{hint}")
+
+
+def check_backhaul(value: Any) -> str:
+    """Return ``value`` if it names a backhaul mode."""
+    return check_choice("backhaul", value, BACKHAUL_MODES)
+
+
+def check_seed(value: Any) -> int:
+    """Return ``value`` if it can seed a network."""
+    return check_integer("seed", value, 0, 2**64 - 1)
+
+
+def check_size(num_users: Any, num_small_cells: Any, beam_group_size: int) -> None:
+    """Refuse a network that the model or the memory limits do not allow."""
+    check_integer("num_users", num_users, 1, MAX_USERS)
+    if check_integer("num_small_cells", num_small_cells, 0) >= beam_group_size:
+        raise ValueError(
+            f"num_small_cells must be from 0 to {beam_group_size - 1}, got {num_small_cells}: "
+            f"{beam_group_size} beams can serve at most {beam_group_size - 1} small cells. "
+            "Use fewer, or raise beam_group_size."
+        )
+    if num_users * (num_small_cells + 1) > MAX_LINKS:
+        raise ValueError(
+            f"{num_users:,} users and {num_small_cells} small cells exceed the limit of {MAX_LINKS:,} links."
+        )
+
+
+def real_array(name: str, value: Any) -> Floats:
+    """Return ``value`` as float64, refusing text, complex numbers and NaN."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers.") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must hold real numbers, got values of type {array.dtype}.")
+    if np.isnan(array).any():
+        raise ValueError(f"{name}{np.argwhere(np.isnan(array))[0].tolist()} is NaN; it must be a number.")
+    return array.astype(np.float64, copy=False)
+
+
+def check_positions(name: str, value: Any) -> Floats:
+    """Return a copy of ``value`` as finite (x, y) rows."""
+    array = real_array(name, value)
+    if array.size == 0:
+        return np.zeros((0, 2))
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"{name} must have shape (n, 2), got {array.shape}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite.")
+    return np.array(array, order="C")
+
+
+def check_indices(name: str, value: Any, length: int, high: int) -> Ints:
+    """Return a copy of ``value`` as ``length`` integers in [0, high]."""
+    array = np.asarray(value)
+    if array.shape != (length,):
+        raise ValueError(f"{name} must have shape ({length},), got {array.shape}.")
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must hold integers from 0 to {high}, got values of type {array.dtype}.")
+    if array.dtype.kind == "f" or array.min() < 0 or array.max() > high:
+        wrong = np.flatnonzero((array < 0) | (array > high) | (array != np.floor(array)))
+        if len(wrong):
+            raise ValueError(f"{name}[{wrong[0]}] must be an integer from 0 to {high}, got {array[wrong[0]]}.")
+    return array.astype(np.int64)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{module} is not installed; it comes with the extra '{extra}': "
+            f'run pip install ".[{extra}]" in a clone of wbba-env.',
+            name=error.name,
+        ) from None
