@@ -25,18 +25,23 @@ _SHARED = (
     Column("share", None, "the cell's backhaul share without this user; for the macro, the band it gives up"),
     Column("gain", GAIN_SCALE, "change in sum log-rate if this user alone moves here, in nats"),
 )
-_ASSOCIATION = (
+_SEQUENTIAL = (
     *_SHARED,
     Column("progress", None, "fraction of the users already decided"),
     Column("remaining", COUNT_SCALE, "users still to come"),
     Column("demand", DEMAND_SCALE, "rivals for the cell"),
     Column("rival_best", GAIN_SCALE, "gain if the first rival joins and this user does not, at least -3"),
-    Column("rival_total", GAIN_SCALE, "gain if rivals join in turn while each gains, without this user"),
+    Column("rival_total", GAIN_SCALE, "best total gain as up to 8 rivals join in turn, without this user"),
     Column("displaced_best", GAIN_SCALE, "how much of the first rival's positive gain is lost if this user joins"),
     Column("displaced_total", GAIN_SCALE, "how much of `rival_total` is lost if this user joins"),
 )
+_ASSOCIATION = (
+    *_SEQUENTIAL,
+    Column("usual_link_rate", RATE_SCALE, "mean r[j,k] of the users so far, this one included, whose strongest is j"),
+    Column("macro_rate_lead", GAIN_SCALE, "how far this user's macro rate per beam is above the mean of those users"),
+)
 _OFFLOADING = (
-    *_ASSOCIATION,
+    *_SEQUENTIAL,
     Column("pending", LOAD_SCALE, "users on the small cell who have yet to decide"),
 )
 _HETNET = (
@@ -53,7 +58,9 @@ SPECS = {"association": _ASSOCIATION, "offloading": _OFFLOADING, "hetnet": _HETN
 COLUMNS = {env: tuple(column.name for column in spec) for env, spec in SPECS.items()}
 
 AVAILABLE, PRESENT, LINK_RATE, BACKHAUL_RATE, LOAD, SHARE, GAIN = range(len(_SHARED))
-PROGRESS, REMAINING, DEMAND, RIVAL_BEST, RIVAL_TOTAL, DISPLACED_BEST, DISPLACED_TOTAL, PENDING = range(
-    len(_SHARED), len(_OFFLOADING)
+PROGRESS, REMAINING, DEMAND, RIVAL_BEST, RIVAL_TOTAL, DISPLACED_BEST, DISPLACED_TOTAL = range(
+    len(_SHARED), len(_SEQUENTIAL)
 )
+USUAL_LINK_RATE, MACRO_RATE_LEAD = range(len(_SEQUENTIAL), len(_ASSOCIATION))
+PENDING = len(_SEQUENTIAL)
 QUEUE_PLACE, QUEUE_GAIN, QUEUE_MARGIN, TREND, SPEED, HANDOVER_COST = range(len(_SHARED), len(_HETNET))

@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -45,9 +45,7 @@ class RadioConfig:
 
     def __post_init__(self) -> None:
         for setting in fields(self):
-            check = check_integer if setting.type is int else check_number
-            value = check(setting.name, getattr(self, setting.name), *setting.metadata["range"])
-            object.__setattr__(self, setting.name, value)
+            object.__setattr__(self, setting.name, _check_setting(setting, getattr(self, setting.name)))
         if self.beam_group_size > self.num_antennas:
             raise ValueError(
                 f"beam_group_size must be from 1 to num_antennas ({self.num_antennas}), "
@@ -67,15 +65,23 @@ class RadioConfig:
     @classmethod
     def from_toml(cls, path: str | PathLike[str], **overrides: float) -> Self:
         """Read settings by name, from the top level or a ``[radio]`` table; ``overrides`` win."""
-        try:
-            settings = read_toml(path)
-            if isinstance(settings.get("radio"), dict):
-                settings |= settings.pop("radio")
-            for name in settings:
-                check_choice("a radio setting", name, [setting.name for setting in fields(cls)])
-            return cls(**settings | overrides)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+        return cls(**read_radio_settings(path) | overrides)
+
+
+def _check_setting(setting: Field[Any], value: Any) -> Any:
+    return (check_integer if setting.type is int else check_number)(setting.name, value, *setting.metadata["range"])
+
+
+def read_radio_settings(path: str | PathLike[str]) -> dict[str, Any]:
+    """The settings that a TOML file names, each checked."""
+    known = {setting.name: setting for setting in fields(RadioConfig)}
+    try:
+        settings = read_toml(path)
+        if isinstance(settings.get("radio"), dict):
+            settings |= settings.pop("radio")
+        return {name: _check_setting(known[check_choice("a setting", name, known)], x) for name, x in settings.items()}
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:

@@ -63,6 +63,8 @@ class FixedSites:
         config: RadioConfig | None = None,
         num_users: int | None = None,
         layout: str | Hotspots = "uniform",
+        encoding: str | None = None,
+        merge_m: float | None = None,
     ) -> None:
         from wbba_env.files.sites import read_deployment
 
@@ -70,7 +72,7 @@ class FixedSites:
             raise ValueError("num_users and layout describe drawn users; leave them out with a users file.")
         self.config, self._layout = check_config(config), check_layout(layout)
         self._num_users = 100 if num_users is None else num_users
-        self._deployment = read_deployment(sites, users, macro, self.config)
+        self._deployment = read_deployment(sites, users, macro, self.config, encoding, merge_m)
         check_size(self._num_users, len(self._deployment.cell_xy), self.config.beam_group_size)
         self.report = self._deployment.report
         logging.getLogger("wbba_env").info(self.report)

@@ -127,14 +127,20 @@ class Network:
         config: RadioConfig | None = None,
         num_users: int | None = None,
         layout: str | Hotspots = "uniform",
+        encoding: str | None = None,
+        merge_m: float | None = None,
     ) -> "Network":
         """Read the site ``macro`` with the other sites and the users within ``config.radius_m`` of it.
 
         Without ``macro`` a tier column must name it. Without ``users``, ``num_users`` (100) are drawn.
+        ``encoding`` names the code page of files that are not Unicode. Sites within ``merge_m`` of each
+        other count as one mast; that is 1 m in OpenCelliD exports, and otherwise off.
         """
         from wbba_env.generators import FixedSites
 
-        return FixedSites(sites, users, macro, config=config, num_users=num_users, layout=layout)(seed)
+        return FixedSites(
+            sites, users, macro, config=config, num_users=num_users, layout=layout, encoding=encoding, merge_m=merge_m
+        )(seed)
 
     @classmethod
     def from_channels(cls, path: FilePath, *, unit: str, config: RadioConfig | None = None) -> "Network":

@@ -21,6 +21,16 @@ SHIPPED_AGENTS = ("association-ppo", "offloading-ppo", "hetnet-ppo")
 Layer = tuple[NDArray[np.float32], NDArray[np.float32]]
 
 
+# Squashed nats are spread out again, up to this many, so that a network can add and compare them.
+MOST_NATS = 12.0
+_IN_NATS = ("gain", "rival_best", "rival_total", "displaced_best", "displaced_total", "queue_gain", "queue_margin")
+
+
+def nat_columns(env: str) -> NDArray[np.float32]:
+    """1 for each column that holds squashed nats, else 0."""
+    return np.array([name in _IN_NATS for name in COLUMNS[env]], np.float32)
+
+
 class Agent:
     """Scores each offered row, beside the macro's row, with one small network, and takes the best.
 
@@ -28,6 +38,7 @@ class Agent:
         env: ``association``, ``offloading`` or ``hetnet``.
         candidates: the number of small cells that it was offered.
         backhaul: the mode that it was trained in.
+        layers: the (weight, bias) of each layer, with ReLU between them.
         info: how it was trained: algorithm, seed, steps and validation result.
     """
 
@@ -35,21 +46,23 @@ class Agent:
         self.env, self.backhaul = check_choice("env", env, COLUMNS), check_backhaul(backhaul)
         self.candidates, self.info = check_integer("candidates", candidates, 1, 10_000), dict(info)
         self._rows = (self.candidates + (2 if env == "hetnet" else 1), len(COLUMNS[env]))
-        self._layers, width = list(layers), 2 * self._rows[1]
+        self.layers, width = list(layers), 2 * self._rows[1]
         for weight, bias in layers:
             if bias.ndim != 1 or weight.shape != (len(bias), width) or not np.isfinite(weight.sum() + bias.sum()):
                 raise ValueError("the weights are not finite, or do not fit the observation")
             width = len(bias)
         if width != 1:
             raise ValueError("the weights do not end in one score")
+        self._nats = nat_columns(env)
         self._rng = np.random.default_rng(0)
 
     def _scores(self, rows: NDArray[np.float32]) -> NDArray[np.float32]:
         """(decisions, actions) from (decisions, actions, columns)."""
+        rows = rows / np.maximum(1 - self._nats * np.abs(rows), 1 / (1 + MOST_NATS))
         x = np.concatenate([rows, np.broadcast_to(rows[:, :1], rows.shape)], axis=2).reshape(-1, 2 * self._rows[1])
-        for weight, bias in self._layers[:-1]:
+        for weight, bias in self.layers[:-1]:
             x = np.maximum(x @ weight.T + bias, 0)
-        weight, bias = self._layers[-1]
+        weight, bias = self.layers[-1]
         return np.where(rows[..., AVAILABLE] > 0, (x @ weight.T + bias).reshape(rows.shape[:2]), -np.inf)
 
     def _as_rows(self, observation: ArrayLike) -> NDArray[np.float32]:
@@ -57,7 +70,7 @@ class Agent:
         fits = array.ndim in (1, 2) and (array.shape[-1] % size == 0 if self.env == "hetnet" else array.shape[-1] == size)
         if fits:
             rows = array.astype(np.float32).reshape(-1, *self._rows)
-            if self.env != "hetnet" or ((rows[:, -1, PRESENT] == 1).all() and not rows[:, 0, BACKHAUL_RATE].any()):
+            if self.env != "hetnet" or ((rows[..., PRESENT].sum(axis=1) == 1).all() and not rows[:, 0, BACKHAUL_RATE].any()):
                 return rows
         raise ValueError(
             f"This agent plays the {self.env} environment with candidates={self.candidates}, which gives "
@@ -92,7 +105,7 @@ class Agent:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the weights and a JSON header to one ``.npz`` file."""
         header = {"env": self.env, "candidates": self.candidates, "backhaul": self.backhaul, "info": self.info}
-        arrays = {f"{part}_{i}": layer[n] for i, layer in enumerate(self._layers) for n, part in enumerate(("weight", "bias"))}
+        arrays = {f"{part}_{i}": layer[n] for i, layer in enumerate(self.layers) for n, part in enumerate(("weight", "bias"))}
         write_archive(path, "agent", FORMAT_VERSION, header, arrays)
 
     def __repr__(self) -> str:

@@ -11,7 +11,6 @@ from wbba_agents.config import TrainConfig
 from wbba_agents.credit import CellCreditBuffer
 from wbba_agents.policies import RowActorCritic, RowQPolicy
 from wbba_agents.vec_env import SequentialVecEnv, SharedUsersVecEnv
-from wbba_env.columns import COLUMNS
 from wbba_env.envs import HetNetEnv
 from wbba_env.files.archive import Arrays
 from wbba_env.validation import check_choice, check_number
@@ -35,7 +34,7 @@ def build_model(config: TrainConfig, variants: list[dict[str, Any]]) -> Any:
         check_choice(f"A hyperparameter of {config.algo}", name, known)
     if "learning_rate" in arguments:
         arguments["learning_rate"] = LinearSchedule(check_number("learning_rate", arguments["learning_rate"], 0), 0.0, 1.0)
-    shape: dict[str, Any] = {"num_columns": len(COLUMNS[config.env]), "hidden": config.hidden}
+    shape: dict[str, Any] = {"env": config.env, "hidden": config.hidden}
     if config.algo != "dqn":
         shape["first_value_row"] = int(config.credit == "cell")
     if config.credit == "cell":

@@ -10,8 +10,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from wbba_agents.agent import Layer
-from wbba_env.columns import AVAILABLE
+from wbba_agents.agent import MOST_NATS, Layer, nat_columns
+from wbba_env.columns import AVAILABLE, COLUMNS
 
 _NOT_OFFERED = -1e8
 
@@ -19,10 +19,11 @@ _NOT_OFFERED = -1e8
 class RowScorer(nn.Module):
     """Maps each row, joined to the macro's row, to one number. `Agent` repeats this in NumPy."""
 
-    def __init__(self, num_columns: int, hidden: Sequence[int], last_gain: float) -> None:
+    def __init__(self, env: str, hidden: Sequence[int], last_gain: float) -> None:
         super().__init__()
-        self.num_columns = num_columns
-        self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise([2 * num_columns, *hidden, 1]))
+        self.nats: Tensor
+        self.register_buffer("nats", torch.from_numpy(nat_columns(env)), persistent=False)
+        self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise([2 * len(self.nats), *hidden, 1]))
         for layer in self.modules():
             if isinstance(layer, nn.Linear):
                 nn.init.orthogonal_(layer.weight, last_gain if layer is self.layers[-1] else 2**0.5)
@@ -30,7 +31,8 @@ class RowScorer(nn.Module):
 
     def forward(self, observations: Tensor, first_row: int = 0, absent: float = 0.0) -> Tensor:
         """(batch, rows from ``first_row`` on), with ``absent`` for rows that offer nothing."""
-        rows = observations.unflatten(1, (-1, self.num_columns))
+        rows = observations.unflatten(1, (-1, len(self.nats)))
+        rows = rows / (1 - self.nats * rows.abs()).clamp_min(1 / (1 + MOST_NATS))
         scored = rows[:, first_row:]
         x = torch.cat([scored, rows[:, :1].expand_as(scored)], dim=2).flatten(0, 1)
         for i, layer in enumerate(self.layers):
@@ -45,9 +47,9 @@ class RowScorer(nn.Module):
 class RowHeads(nn.Module):
     """Logits by row, and a value that is a sum over the small cells' rows, or over all of them."""
 
-    def __init__(self, num_columns: int, num_actions: int, hidden: Sequence[int], first_value_row: int) -> None:
+    def __init__(self, env: str, num_actions: int, hidden: Sequence[int], first_value_row: int) -> None:
         super().__init__()
-        self.actor, self.critic = RowScorer(num_columns, hidden, 0.01), RowScorer(num_columns, hidden, 0.1)
+        self.actor, self.critic = RowScorer(env, hidden, 0.01), RowScorer(env, hidden, 0.1)
         self.latent_dim_pi, self.latent_dim_vf, self.first_value_row = num_actions, 1, first_value_row
 
     def forward_actor(self, observations: Tensor) -> Tensor:
@@ -63,13 +65,13 @@ class RowHeads(nn.Module):
 class RowActorCritic(ActorCriticPolicy):
     """For PPO and A2C."""
 
-    def __init__(self, *args: Any, num_columns: int, hidden: Sequence[int], first_value_row: int, **kwargs: Any) -> None:
-        self._shape = num_columns, hidden, first_value_row
+    def __init__(self, *args: Any, env: str, hidden: Sequence[int], first_value_row: int, **kwargs: Any) -> None:
+        self._shape = env, hidden, first_value_row
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        num_columns, hidden, first_value_row = self._shape
-        self.mlp_extractor: Any = RowHeads(num_columns, self.features_dim // num_columns, hidden, first_value_row)
+        env, hidden, first_value_row = self._shape
+        self.mlp_extractor: Any = RowHeads(env, self.features_dim // len(COLUMNS[env]), hidden, first_value_row)
         self.action_net: Any = nn.Identity()
         self.value_net: Any = nn.Identity()
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -83,9 +85,9 @@ class RowActorCritic(ActorCriticPolicy):
 class _Dueling(nn.Module):
     """Q is the state's value plus the row's score, less the macro's."""
 
-    def __init__(self, num_columns: int, hidden: Sequence[int]) -> None:
+    def __init__(self, env: str, hidden: Sequence[int]) -> None:
         super().__init__()
-        self.actor, self.critic = RowScorer(num_columns, hidden, 0.01), RowScorer(num_columns, hidden, 0.1)
+        self.actor, self.critic = RowScorer(env, hidden, 0.01), RowScorer(env, hidden, 0.1)
 
     def forward(self, observations: Tensor) -> Tensor:
         scores = self.actor(observations)
@@ -95,8 +97,8 @@ class _Dueling(nn.Module):
 class RowQPolicy(DQNPolicy):
     """For DQN."""
 
-    def __init__(self, *args: Any, num_columns: int, hidden: Sequence[int], **kwargs: Any) -> None:
-        self._shape = num_columns, hidden
+    def __init__(self, *args: Any, env: str, hidden: Sequence[int], **kwargs: Any) -> None:
+        self._shape = env, hidden
         super().__init__(*args, **kwargs)
 
     def make_q_net(self) -> QNetwork:

@@ -60,6 +60,7 @@ class SequentialVecEnv(_NativeVecEnv):
 
     Attributes:
         last_offered: (envs, actions) the cell behind each action at the latest step.
+        last_to_come: (envs,) at that step, the users still to come as a fraction of the macro's load.
     """
 
     def __init__(self, env: str, num_envs: int, **settings: Any) -> None:
@@ -80,6 +81,7 @@ class SequentialVecEnv(_NativeVecEnv):
         if not batch.episodes["num_users"][0]:
             raise ResetNeeded("Call reset() before step().")
         self.last_offered = batch.offered_cells()
+        self.last_to_come = (batch.episodes["num_users"] - batch.episodes["step"] - 1) / batch.cells["load"][:, 0]
         observations, rewards, dones = batch.step(check_indices("actions", self._actions, self.num_envs, batch.num_actions - 1))
         self._returns += rewards
         self._lengths += 1

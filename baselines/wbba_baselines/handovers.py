@@ -1,5 +1,6 @@
 """Policies for ``WBBA/HetNet-v0`` that know each user's present cell."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +8,10 @@ import numpy as np
 
 from wbba_baselines.optimum import optimum
 from wbba_baselines.problem import make_problem
+from wbba_env.allocation import band_of
+from wbba_env.columns import QUEUE_GAIN
 from wbba_env.envs.common import Decision
+from wbba_env.kernels.period import observe_period
 from wbba_env.network import Network
 from wbba_env.validation import Ints, check_integer, check_number
 
@@ -37,10 +41,19 @@ def a3(
     return np.where(moving, (quality * triggered).argmax(axis=1), decision.present)
 
 
+def queue(network: Network, decision: Decision, memory: dict[str, Any]) -> Ints:
+    """The plain rule on the agents' own observation: take the cell of highest ``queue_gain``."""
+    rates, cost = network.link_rates.T.copy(), -math.log1p(-decision.handover_loss)
+    still, band = np.zeros(network.num_users), band_of(network, decision.backhaul)
+    rows = observe_period(decision.present, decision.offered, rates, rates, network.backhaul_rates, still, cost, band)
+    ranks = np.where(decision.offered >= 0, rows[..., QUEUE_GAIN], -np.inf).argmax(axis=1)
+    return decision.offered[decision.users, ranks]
+
+
 def optimum_with_cost(network: Network, decision: Decision, **settings: Any) -> Ints:
     """The best association for this period when each handover costs -log(1 - handover_loss)."""
     problem = make_problem(network, decision.backhaul, decision.present, decision.handover_loss)
     return optimum(problem, **settings).association
 
 
-RULES: dict[str, Callable[..., Ints]] = {"a3": a3}
+RULES: dict[str, Callable[..., Ints]] = {"a3": a3, "queue": queue}

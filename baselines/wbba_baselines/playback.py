@@ -32,7 +32,7 @@ class ReferencePolicy:
         self.policy = check_choice("policy", policy, (*POLICIES, *handovers.RULES))
         if not (hasattr(env, "get_attr") or hasattr(type(getattr(env, "unwrapped", None)), "decision")) and not isinstance(env, VectorEnv):
             raise ValueError(f"env must be a WBBA environment, got {env!r}.")
-        self.env, self.substitutions = env, 0
+        self.env, self.settings, self.substitutions = env, dict(settings), 0
         self._count_handovers = bool(settings.pop("count_handovers", True)) if policy == "optimum" else False
         check_settings(policy, handovers.RULES.get(policy) or SOLVERS[policy], settings)
         self._settings = settings

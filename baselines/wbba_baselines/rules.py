@@ -83,10 +83,10 @@ def _best_cell(worths: Floats, present: int, first_cell: int) -> int:
 
 @allocating_kernel
 def _later_gain(problem: Problem, cells: Records, j: int, first: int, following: Ints, depth: int) -> float:
-    """Total gain if up to ``depth`` of the users linked from ``first`` join cell ``j``, the best one each time."""
-    total, count, joined = 0.0, 0, np.empty(depth, np.int64)
+    """The highest total gain as up to ``depth`` users linked from ``first`` join cell ``j``, the best each time."""
+    total, running, count, joined = 0.0, 0.0, 0, np.empty(depth, np.int64)
     while count < depth:
-        best, best_gain, k = -1, 0.0, first
+        best, best_gain, k = -1, -np.inf, first
         while k >= 0:
             log_ratio = problem.utility[k, j] - problem.utility[k, 0]
             gain = join_gain(cells, j, problem.rates[k, j], log_ratio, problem.band)
@@ -96,7 +96,8 @@ def _later_gain(problem: Problem, cells: Records, j: int, first: int, following:
         if best < 0:
             break
         transfer(cells, j, problem.rates[best, j], 1, problem.band)
-        joined[count], count, total = best, count + 1, total + best_gain
+        joined[count], count, running = best, count + 1, running + best_gain
+        total = max(total, running)
     for k in joined[:count]:
         transfer(cells, j, problem.rates[k, j], -1, problem.band)
     return total

@@ -1,0 +1,18 @@
+"""Comparing policies on the same networks, and the ``wbba`` command."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wbba_bench.comparison import benchmark
+    from wbba_bench.results import Results
+
+__all__ = ["Results", "benchmark"]
+# These load on first use, so that `wbba --help` answers at once.
+_MODULES = {"benchmark": "comparison", "Results": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'wbba_bench' has no attribute {name!r}")
+    return getattr(import_module(f"wbba_bench.{_MODULES[name]}"), name)

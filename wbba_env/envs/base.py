@@ -36,7 +36,7 @@ class RenderedEnv(gymnasium.Env[NDArray[np.float32], Any]):
         if self._viewer is None:
             from wbba_env.rendering.viewer import Viewer
 
-            self._viewer = Viewer(window=self.render_mode == "human")
+            self._viewer = Viewer()
         if self.render_mode == "human":
             return self._viewer.show(self._scene(), 1 / self.metadata["render_fps"])
         return self._viewer.frame(self._scene())

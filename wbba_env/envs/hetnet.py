@@ -33,7 +33,7 @@ from wbba_env.validation import Floats, Ints, check_backhaul, check_indices, che
 
 
 class HetNetEnv(RenderedEnv):
-    """For each user, action 0 is the macro, i its i-th strongest small cell, and the last one stays put.
+    """For each user, action 0 is the macro, i its i-th strongest small cell, and the last one always stays put.
 
     Args:
         speed_mps: speed of random waypoint motion, or a (low, high) range. The default is walking, or
@@ -112,7 +112,7 @@ class HetNetEnv(RenderedEnv):
         fingerprint, users, offered = self.network.fingerprint, np.arange(self.num_users), self._offered.copy()
         if self._step == self.periods:
             return None
-        return Decision(self.name, self.backhaul, fingerprint, self._step, users, offered, offered[:, -1], self.handover_loss)
+        return Decision(self.name, self.backhaul, fingerprint, self._step, users, offered, self._present.copy(), self.handover_loss)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """(users * actions,) which choices offer a cell. Any other leaves the user where it is."""
@@ -140,13 +140,13 @@ class HetNetEnv(RenderedEnv):
 
     def _observe(self) -> Rows:
         path, earlier = self._trajectory, self._rates
-        self._rates, self._offered = kernels.survey(
+        self._rates, self._present, self._offered = kernels.survey(
             path.radio, path.loss_db, path.start.backhaul_loss_db, self._association, self.num_actions
         )
         if self.render_mode == "human":
             self.render()
         return kernels.observe_period(
-            self._offered, self._rates, earlier, path.start.backhaul_rates, path.moved_m, self._cost, self._band
+            self._present, self._offered, self._rates, earlier, path.start.backhaul_rates, path.moved_m, self._cost, self._band
         ).ravel()
 
     def step(self, action: Any) -> tuple[Rows, float, bool, bool, dict[str, Any]]:
@@ -154,8 +154,9 @@ class HetNetEnv(RenderedEnv):
         if self._step == self.periods:
             raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
         actions, previous = check_indices("action", action, self.num_users, self.num_actions - 1), self._association
-        association, rates, beta, value, handovers = kernels.serve(
-            self._offered, actions, previous, self._rates, self._trajectory.start.backhaul_rates, self.handover_loss, self._band
+        association = kernels.choose(self._present, self._offered, actions)
+        rates, beta, value, handovers = kernels.serve(
+            association, previous, self._rates, self._trajectory.start.backhaul_rates, self.handover_loss, self._band
         )
         if not math.isfinite(value):
             raise ValueError(f"User {int(rates.argmin())} has moved out of reach of every cell.")
@@ -173,4 +174,4 @@ class HetNetEnv(RenderedEnv):
 
     def _scene(self) -> Scene:
         network = self.network
-        return Scene(network, network.allocate(self._offered[:, -1], self.backhaul), f"Period {self._step} of {self.periods}")
+        return Scene(network, network.allocate(self._present, self.backhaul), f"Period {self._step} of {self.periods}")

@@ -136,6 +136,10 @@ def _call_next_user(rules: Record, episode: Record, cells: Records, users: Recor
         cells[j].pending -= 1
     elif rules.offloading and j > 0:
         _delist(cells[j], users, k)
+    elif j > 0:
+        cells[j].seen += 1
+        cells[j].seen_rate_sum += users[k].rate
+        cells[j].seen_macro_rate_sum += links[k, 0].rate
     observe(rows, cells, users, links[k], users[k].rank, episode.step, band)
 
 

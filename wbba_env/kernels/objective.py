@@ -22,6 +22,9 @@ CELL = np.dtype(
         ("backhaul_rate", np.float64),
         ("beta", np.float64),
         # Kept by the environments for their observations.
+        ("seen_rate_sum", np.float64),
+        ("seen_macro_rate_sum", np.float64),
+        ("seen", np.int32),
         ("first_rival", np.int32),
         ("demand", np.int32),
         ("pending", np.int32),
@@ -113,7 +116,8 @@ def clear(cells: Records, backhaul_rate: Floats, band: Band) -> None:
         cell = cells[j]
         cell.load = cell.rate_sum = cell.beta = 0.0
         cell.backhaul_rate = backhaul_rate[j - 1] if j else 0.0
-        cell.first_rival, cell.demand, cell.pending = -1, 0, 0
+        cell.seen_rate_sum = cell.seen_macro_rate_sum = 0.0
+        cell.first_rival, cell.seen, cell.demand, cell.pending = -1, 0, 0, 0
     cells[0].load = band[2]
 
 

@@ -13,6 +13,7 @@ Rows = NDArray[np.float32]
 # A cell's list of rivals is kept in order, and read, to this depth. It bounds the cost of a step.
 RIVAL_DEPTH = 8
 _NO_RIVAL_GAIN = -3.0
+_OFFLOADING_COLUMNS = len(col.SPECS["offloading"])
 
 
 @kernel
@@ -25,9 +26,9 @@ def worth(log_ratio: float, rate: float, backhaul_rate: float, band: Band) -> fl
     """Orders a small cell's suitors: a user's gain alone on the cell, up to a constant.
 
     A share costs the macro about N_U / N_g nats. A cell's users split that cost, and their number grows
-    with N_U, so the price that one of them faces levels off.
+    with N_U, so the price that one of them faces levels off; the curve was fitted on validation networks.
     """
-    price = min(band[2] / band[1], 3.5)
+    price = 5.5 * band[2] / (band[2] + 3 * band[1])
     return log_ratio - math.log(1 + rate / backhaul_rate) - price * rate / (rate + backhaul_rate)
 
 
@@ -51,9 +52,11 @@ def describe_cell(row: Rows, cells: Records, j: int, rate: float, band: Band) ->
 def _rival_gains(
     users: Records, cell: Record, state: tuple[float, float, float, float], others: float, band: Band
 ) -> tuple[float, float]:
-    """The first rival's gain, and the total if rivals join in turn for as long as each gains."""
+    """The first rival's gain, and the best total as rivals join in turn."""
     load, rate_sum, macro_load, term = state
-    first, total, k = _NO_RIVAL_GAIN, 0.0, cell.first_rival
+    first, total, running, k = _NO_RIVAL_GAIN, 0.0, 0.0, cell.first_rival
+    # Under a heavy load the first users to join lose, because they alone pay for the backhaul share.
+    patience = 2 if band[2] > 7.5 * band[1] else 0
     for depth in range(RIVAL_DEPTH):
         if k < 0:
             break
@@ -63,14 +66,15 @@ def _rival_gains(
         gain = rival.log_ratio + after - term
         if depth == 0:
             first = max(gain, first)
-        if gain <= 0:
+        if gain <= 0 and depth >= patience:
             break
-        total, term, k = total + gain, after, rival.next_rival
+        running += gain
+        total, term, k = max(total, running), after, rival.next_rival
     return first, total
 
 
 @kernel
-def _describe_rivalry(row: Rows, cells: Records, users: Records, link: Record, band: Band) -> float:
+def _describe_rivalry(row: Rows, cells: Records, users: Records, link: Record, macro_rate: float, band: Band) -> float:
     """Fill a small cell's rival columns; return the gain of joining it from the macro."""
     cell, macro_load, others = cells[link.cell], cells[0].load, other_shares(cells, link.cell, band)
     load, rate_sum = cell.load, cell.rate_sum
@@ -80,8 +84,11 @@ def _describe_rivalry(row: Rows, cells: Records, users: Records, link: Record, b
     joined = (load + 1, rate_sum + link.rate, macro_load - 1, after)
     best_after, total_after = _rival_gains(users, cell, joined, others, band)
     row[col.DEMAND] = squash(cell.demand, col.DEMAND_SCALE)
-    if len(row) > col.PENDING:
+    if len(row) == _OFFLOADING_COLUMNS:
         row[col.PENDING] = squash(cell.pending, col.LOAD_SCALE)
+    elif cell.seen:
+        row[col.USUAL_LINK_RATE] = squash(cell.seen_rate_sum / cell.seen, col.RATE_SCALE)
+        row[col.MACRO_RATE_LEAD] = squash(macro_rate - cell.seen_macro_rate_sum / cell.seen, col.GAIN_SCALE * band[1])
     row[col.RIVAL_BEST] = squash(best, col.GAIN_SCALE)
     row[col.RIVAL_TOTAL] = squash(total, col.GAIN_SCALE)
     row[col.DISPLACED_BEST] = squash(max(best, 0.0) - max(best_after, 0.0), col.GAIN_SCALE)
@@ -97,7 +104,7 @@ def observe(rows: Rows, cells: Records, users: Records, links: Records, present:
     """
     for rank in range(1, len(links)):
         if links[rank].cell > 0:
-            links[rank].gain = _describe_rivalry(rows[rank], cells, users, links[rank], band)
+            links[rank].gain = _describe_rivalry(rows[rank], cells, users, links[rank], links[0].rate, band)
     progress, remaining = step / band[2], squash(band[2] - step - 1, col.COUNT_SCALE)
     for rank in range(len(links)):
         link, row = links[rank], rows[rank]

@@ -16,8 +16,12 @@ _WIDEST_MARGIN = 3.0
 
 
 @allocating_kernel
-def survey(radios: Records, loss_db: Floats, backhaul_db: Floats, present: Ints, num_actions: int) -> tuple[Floats, Ints]:
-    """Every link's rate, and the cell behind each action: the macro, small cells by strength, the present one."""
+def survey(radios: Records, loss_db: Floats, backhaul_db: Floats, serving: Ints, num_actions: int) -> tuple[Floats, Ints, Ints]:
+    """Every link's rate, each user's present cell, and the cell behind each action.
+
+    The actions offer the macro, the small cells by strength, and last the present cell if none of those is it.
+    """
+    present = serving.copy()
     sinr, rates, offered = np.empty(loss_db.shape), np.empty(loss_db.shape), np.empty((len(present), num_actions), np.int64)
     fill_sinr(radios, loss_db, backhaul_db, sinr, np.empty(len(backhaul_db)))
     fill_rates(radios, sinr, rates)
@@ -27,10 +31,9 @@ def survey(radios: Records, loss_db: Floats, backhaul_db: Floats, present: Ints,
             j = offered[k, rank] = next_strongest(sinr[k], j) if j >= 0 else -1
         if rates[k, present[k]] == 0:
             # The serving link has faded to nothing, so the user falls onto the best that is left.
-            offered[k, -1] = np.argmax(sinr[k])
-        else:
-            offered[k, -1] = present[k]
-    return rates, offered
+            present[k] = np.argmax(sinr[k])
+        offered[k, -1] = -1 if present[k] in offered[k, :-1] else present[k]
+    return rates, present, offered
 
 
 @kernel
@@ -43,12 +46,12 @@ def _log_ratio(rates: Floats, k: int, j: int, present: int, cost: float) -> floa
 @allocating_kernel
 def _describe_queues(rows: Rows, offered: Ints, log_ratios: Floats, rates: Floats, backhaul_rate: Floats, band: Band) -> None:
     """Let each small cell admit its suitors in order of worth, starting empty, and report how each fared."""
-    num_actions, last = offered.shape[1], offered.shape[1] - 1
+    num_actions = offered.shape[1]
     entries, worths, count = np.empty(offered.size, np.int64), np.empty(offered.size), 0
     for k in range(len(offered)):
         for rank in range(1, num_actions):
             j = offered[k, rank]
-            if j > 0 and not (rank == last and j in offered[k, :last]):
+            if j > 0:
                 entries[count] = k * num_actions + rank
                 worths[count] = worth(log_ratios[k, rank], rates[k, j], backhaul_rate[j - 1], band)
                 count += 1
@@ -77,59 +80,62 @@ def _describe_queues(rows: Rows, offered: Ints, log_ratios: Floats, rates: Float
 
 @allocating_kernel
 def observe_period(
-    offered: Ints, rates: Floats, earlier_rates: Floats, backhaul_rate: Floats, moved_m: Floats, cost: float, band: Band
+    serving: Ints, offered: Ints, rates: Floats, earlier_rates: Floats, backhaul_rate: Floats, moved_m: Floats, cost: float, band: Band
 ) -> Rows:
     """(users, actions, columns) for the coming period; ``cost`` is that of a handover, in nats."""
     num_users, num_actions = offered.shape
     rows = np.zeros((num_users, num_actions, _NUM_COLUMNS), np.float32)
     cells, log_ratios, gains = np.empty(rates.shape[1], CELL), np.zeros(offered.shape), np.zeros(num_actions)
-    occupy(cells, offered[:, -1].copy(), rates, backhaul_rate, band)
+    occupy(cells, serving, rates, backhaul_rate, band)
     for k in range(num_users):
-        present = offered[k, -1]
+        present, staying = serving[k], 0.0
         transfer(cells, present, rates[k, present], -1, band)
         for rank in range(num_actions):
             j, gains[rank] = offered[k, rank], 0.0
             if j > 0:
                 log_ratios[k, rank] = _log_ratio(rates, k, j, present, cost)
                 gains[rank] = join_gain(cells, j, rates[k, j], log_ratios[k, rank], band)
+                staying = gains[rank] if j == present else staying
         for rank in range(num_actions):
             j, row = offered[k, rank], rows[k, rank]
             if j >= 0:
                 describe_cell(row, cells, j, rates[k, j], band)
                 row[col.PRESENT] = j == present
-                row[col.GAIN] = squash(gains[rank] - gains[-1], col.GAIN_SCALE)
+                row[col.GAIN] = squash(gains[rank] - staying, col.GAIN_SCALE)
                 if earlier_rates[k, j] > 0:
                     row[col.TREND] = squash(math.log(rates[k, j] / earlier_rates[k, j]), col.GAIN_SCALE)
                 row[col.SPEED] = squash(moved_m[k], col.SPEED_SCALE)
                 row[col.HANDOVER_COST] = squash(cost, col.GAIN_SCALE)
         transfer(cells, present, rates[k, present], 1, band)
     _describe_queues(rows, offered, log_ratios, rates, backhaul_rate, band)
-    for k in range(num_users):
-        for rank in range(1, num_actions - 1):
-            if offered[k, rank] == offered[k, -1]:
-                for column in (col.QUEUE_PLACE, col.QUEUE_GAIN, col.QUEUE_MARGIN):
-                    rows[k, -1, column] = rows[k, rank, column]
     return rows
 
 
 @allocating_kernel
-def serve(
-    offered: Ints, actions: Ints, previous: Ints, rates: Floats, backhaul_rate: Floats, handover_loss: float, band: Band
-) -> tuple[Ints, Floats, Floats, float, int]:
-    """The association that the actions pick, its rates, shares and sum log-rate, and the handovers made."""
-    association = np.empty(len(actions), np.int64)
+def choose(present: Ints, offered: Ints, actions: Ints) -> Ints:
+    """The cell that each action picks; one that offers nothing stays."""
+    association = present.copy()
     for k in range(len(actions)):
-        association[k] = offered[k, actions[k]] if offered[k, actions[k]] >= 0 else offered[k, -1]
-    cells, user_rates, beta = np.empty(rates.shape[1], CELL), np.empty(len(actions)), np.empty(len(backhaul_rate))
+        if offered[k, actions[k]] >= 0:
+            association[k] = offered[k, actions[k]]
+    return association
+
+
+@allocating_kernel
+def serve(
+    association: Ints, previous: Ints, rates: Floats, backhaul_rate: Floats, handover_loss: float, band: Band
+) -> tuple[Floats, Floats, float, int]:
+    """The users' rates, the shares, the sum log-rate and the number of handovers."""
+    cells, user_rates, beta = np.empty(rates.shape[1], CELL), np.empty(len(association)), np.empty(len(backhaul_rate))
     occupy(cells, association, rates, backhaul_rate, band)
     fill_allocation(cells, association, rates, band, user_rates, beta)
     value, handovers = 0.0, 0
-    for k in range(len(actions)):
+    for k in range(len(association)):
         if association[k] != previous[k]:
             user_rates[k] *= 1 - handover_loss
             handovers += 1
         value += math.log(user_rates[k])
-    return association, user_rates, beta, value, handovers
+    return user_rates, beta, value, handovers
 
 
 @allocating_kernel

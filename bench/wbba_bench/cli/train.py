@@ -1,0 +1,108 @@
+"""``wbba train``."""
+
+import itertools
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from wbba_agents import TrainConfig, train
+from wbba_agents.config import merge
+from wbba_agents.problems import environment_variants
+from wbba_agents.progress import progress_bar
+from wbba_agents.runs import RUN_FILE, check_free, read_run
+from wbba_bench.assignments import parse_assignments
+from wbba_bench.cli.bench import with_references
+from wbba_bench.cli.networks import given, open_and_report, radio_settings, single, split_flags
+from wbba_bench.comparison import benchmark
+from wbba_bench.execution import run_calls
+from wbba_env.validation import check_integer, require
+
+_TOP_LEVEL = ("env", "algo", "steps", "num_envs", "hidden", "credit", "checkpoints", "validation_networks")
+_ENVIRONMENT = ("backhaul", "candidates", "speed_mps", "handover_loss", "periods", "period_s")
+
+
+def _overrides(args: Namespace) -> dict[str, Any]:
+    source, drawn = split_flags(args)
+    # Absolute paths let a run resume from any folder.
+    source |= {name: str(Path(source[name]).resolve()) for name in ("network", "channels", "sites", "users") if name in source}
+    return given(args, _TOP_LEVEL) | {
+        "environment": drawn | {name: single(value) for name, value in given(args, _ENVIRONMENT).items()},
+        "source": source,
+        "radio": radio_settings(args),
+        "hyperparameters": given(args, ["learning_rate"]) | parse_assignments(args.set),
+    }
+
+
+def _default_folder(config: TrainConfig, args: Namespace) -> Path:
+    """The first unused name; the last used one when a run is resumed or replaced."""
+    stem = f"{config.env}-{config.algo}"
+    names = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
+    used = list(itertools.takewhile(Path.exists, names))
+    if used and (args.resume or args.overwrite):
+        return used[-1]
+    return Path("runs", f"{stem}-{len(used) + 1}" if used else stem)
+
+
+def _plan(args: Namespace) -> tuple[Path, dict[Path, TrainConfig]]:
+    """The output folder, and the configuration of each run in it."""
+    overrides = _overrides(args)
+    config = TrainConfig.load(args.config, **overrides)
+    out, seeds = args.out or _default_folder(config, args), list(dict.fromkeys(args.seed or []))
+    started = [path.parent for path in (*out.glob(RUN_FILE), *sorted(out.glob(f"seed-*/{RUN_FILE}")))]
+    if args.resume and started and args.config is None:
+        config = TrainConfig(**merge(read_run(started[0])["config"].to_json(), overrides))
+    if args.resume and not started:
+        print(f"There is no run in {out} yet, so one starts.", file=sys.stderr)
+    if args.resume and started and out not in started:
+        seeds = seeds or [read_run(folder)["config"].seed for folder in started]
+    elif len(seeds) < 2:
+        return out, {out: replace(config, seed=seeds[0]) if seeds else config}
+    return out, {out / f"seed-{seed}": replace(config, seed=seed) for seed in seeds}
+
+
+def _train_again_if_lost(config: TrainConfig, folder: Path, overwrite: bool) -> None:
+    """A cluster may repeat this call after losing a worker, so it resumes whatever it finds."""
+    train(config, folder, resume=not overwrite, overwrite=overwrite)
+
+
+def _comparison_arguments(config: TrainConfig) -> dict[str, Any]:
+    """The setting that the agent trained in; of a range of sizes, the one nearest the default."""
+    settings = dict(environment_variants(config)[0])
+    for name, default in (("num_users", 100), ("num_small_cells", 10)):
+        if isinstance(settings.get(name), list):
+            settings[name] = min(max(default, settings[name][0]), settings[name][1])
+    return {name: value for name, value in settings.items() if name != "reward"}
+
+
+def run(args: Namespace) -> None:
+    require("stable_baselines3", "agents")
+    if args.networks is not None:
+        check_integer("--networks", args.networks, 0)
+    out, runs = _plan(args)
+    config = next(iter(runs.values()))
+    for folder in runs:
+        check_free(folder, args.resume, args.overwrite)
+    if config.source:
+        open_and_report(config.source, config.radio)
+    comparison = _comparison_arguments(config)
+    seeds = f" --seed {' '.join(str(each.seed) for each in runs.values())}" if out not in runs else ""
+    args.after_interrupt = f"Go on with: wbba train --resume --out {out}{seeds}"
+    print(f"{config.algo.upper()} on {config.env}, {config.steps:,} steps, into {out}", file=sys.stderr)
+    if out in runs and args.scheduler is None:
+        train(config, out, resume=args.resume, overwrite=args.overwrite, progress=True)
+    else:
+        calls = [partial(_train_again_if_lost, each, folder.resolve(), args.overwrite) for folder, each in runs.items()]
+        with progress_bar(f"Training {len(calls)} runs", len(calls), True) as bar:
+            for finished, _ in enumerate(run_calls(calls, args.jobs, args.scheduler), 1):
+                bar(finished)
+    if args.networks != 0:
+        policies = with_references([str(folder) for folder in runs], config.env)
+        networks = args.networks or (5 if config.env == "hetnet" else None)
+        workers = {"jobs": args.jobs, "scheduler": args.scheduler, "progress": True}
+        results = benchmark(policies, env=config.env, networks=networks, **workers, **comparison)
+        results.save(out / "comparison")
+        print(f"\n{results}\n")
+    print(f"Saved in {out}")

@@ -1,0 +1,115 @@
+"""The drawing that environments, `Network.plot` and the command line share."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
+
+from wbba_env.allocation import Allocation
+from wbba_env.network import Network
+from wbba_env.rendering.scene import Scene
+from wbba_env.validation import Floats
+
+FIGURE_INCHES = (6.4, 6.4)
+_MACRO_COLOUR, _INK = "#a8adb5", "#222222"
+_PAIRS = colormaps["tab20"](np.arange(20))
+# Strong colours first, without the greys, which stand for the macro.
+_PALETTE = _PAIRS[[i for i in (*range(0, 20, 2), *range(1, 20, 2)) if i not in (14, 15)]]
+
+
+@lru_cache(maxsize=4096)
+def _label(text: str) -> Path:
+    """Text as a cached outline, in points; laying out text anew would take most of a frame's time."""
+    outline = TextPath((7, 5), text, size=8.5)
+    return Path(outline.vertices, outline.codes)
+
+
+def _positions(network: Network) -> tuple[Floats, Floats]:
+    if network.small_cell_positions_m is None or network.user_positions_m is None:
+        raise ValueError("This network has losses but no positions, so it cannot be drawn; show it as text (ansi).")
+    return np.vstack([np.zeros(2), network.small_cell_positions_m]), network.user_positions_m
+
+
+def reach_m(network: Network) -> float:
+    """Half the width of the picture."""
+    return 1.08 * max(network.config.radius_m, *(float(np.abs(xy).max()) for xy in _positions(network)))
+
+
+class Picture:
+    """Axes with a fixed backdrop, and artists that `update` moves."""
+
+    def __init__(self, ax: Axes, network: Network) -> None:
+        reach = reach_m(network)
+        ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        ax.set(xlabel="East of the macro (m)", ylabel="North of the macro (m)")
+        ax.add_patch(Circle((0, 0), network.config.radius_m, facecolor="#f5f6f8", edgecolor="#d0d3d8", zorder=0))
+        self._backhaul = LineCollection([], linestyles="dashed", zorder=1)
+        self._access = LineCollection([], linewidths=0.9, zorder=1)
+        ax.add_collection(self._backhaul, autolim=False)
+        ax.add_collection(self._access, autolim=False)
+        self._users = ax.scatter([], [], linewidths=0, zorder=2)
+        self._cells = ax.scatter([], [], s=75, marker="s", edgecolors=_INK, linewidths=0.8, zorder=1.5)
+        macro = ax.scatter([0], [0], s=190, marker="^", color=_INK, zorder=3)
+        self._deciding = ax.scatter([], [], s=230, facecolors="none", edgecolors="#e00000", linewidths=2, zorder=4)
+        self._labels = PathCollection([], offset_transform=ax.transData, facecolors=_INK, linewidths=0, zorder=5)
+        self._labels.set_transform(Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans)
+        ax.add_collection(self._labels, autolim=False)
+        self._title = ax.set_title(" ", fontsize=11)
+        self.moving: list[Artist] = [
+            *(self._backhaul, self._access, self._cells, self._users),
+            *(macro, self._deciding, self._labels, self._title),
+        ]
+        self._add_legend(ax)
+
+    @staticmethod
+    def _add_legend(ax: Axes) -> None:
+        colour = tuple(_PALETTE[0])
+        entries: dict[str, dict[str, Any]] = {
+            "macro": {"marker": "^", "color": _INK},
+            "small cell: backhaul share": {"marker": "s", "color": colour, "markeredgecolor": _INK},
+            "macro user": {"marker": "o", "color": _MACRO_COLOUR, "markersize": 4},
+            "small-cell user": {"marker": "o", "color": colour},
+            "backhaul link": {"linestyle": "--", "color": colour},
+            "user being decided": {"marker": "o", "color": "#e00000", "markerfacecolor": "none", "markersize": 9},
+        }
+        handles = [Line2D([], [], label=label, **{"linestyle": "none"} | look) for label, look in entries.items()]
+        ax.legend(handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.09), frameon=False, fontsize=8.5)
+
+    def update(self, scene: Scene) -> None:
+        (cell_xy, user_xy), allocation = _positions(scene.network), scene.allocation
+        small = np.arange(1, len(cell_xy))
+        colours = np.vstack([to_rgba_array(_MACRO_COLOUR), _PALETTE[(small - 1) % len(_PALETTE)]])
+        serving = allocation.association if allocation else np.zeros(len(user_xy), int)
+        beta = allocation.beta if allocation else np.zeros(len(small))
+        offloaded, fed = np.flatnonzero(serving), small[beta > 0]
+        self._backhaul.set_segments([cell_xy[[0, j]] for j in fed])
+        self._backhaul.set(color=colours[fed], linewidth=0.6 + 4 * beta[fed - 1] if len(fed) else 1, alpha=0.55)
+        self._access.set_segments([np.array([cell_xy[serving[k]], user_xy[k]]) for k in offloaded])
+        self._access.set(color=colours[serving[offloaded]])
+        self._users.set(offsets=user_xy, facecolor=colours[serving], sizes=np.where(serving, 42, 14))
+        self._cells.set(offsets=cell_xy[1:], facecolor=colours[1:])
+        self._deciding.set_offsets(user_xy[[] if scene.deciding is None else [scene.deciding]])
+        self._labels.set_paths([_label(f"{j}: {beta[j - 1]:.0%}" if beta[j - 1] else str(j)) for j in small])
+        self._labels.set_offsets(cell_xy[1:])
+        self._title.set_text(scene.title)
+
+
+def plot(network: Network, allocation: Allocation | None, ax: Axes | None) -> Axes:
+    """Draw on ``ax``, or on a new pyplot figure."""
+    _positions(network)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=FIGURE_INCHES, layout="constrained").subplots()
+    Picture(ax, network).update(Scene(network, allocation))
+    return ax
