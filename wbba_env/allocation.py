@@ -60,7 +60,7 @@ def allocate(network: "Network", association: ArrayLike, backhaul: str) -> Alloc
     if not rates.min() > 0:
         k = int(np.argmin(network.link_rates[serving, np.arange(network.num_users)]))
         raise ValueError(f"association[{k}] is {serving[k]}, but user {network.user_ids[k]} has no link to that cell.")
-    throughput = np.bincount(serving, weights=rates, minlength=len(cells))
+    throughput = np.bincount(serving, weights=rates, minlength=len(cells)).astype(float)
     return Allocation(
         association=serving,
         rates=rates,

@@ -40,10 +40,7 @@ _ASSOCIATION = (
     Column("usual_link_rate", RATE_SCALE, "mean r[j,k] of the users so far, this one included, whose strongest is j"),
     Column("macro_rate_lead", GAIN_SCALE, "how far this user's macro rate per beam is above the mean of those users"),
 )
-_OFFLOADING = (
-    *_SEQUENTIAL,
-    Column("pending", LOAD_SCALE, "users on the small cell who have yet to decide"),
-)
+_OFFLOADING = (*_SEQUENTIAL, Column("pending", LOAD_SCALE, "users on the small cell who have yet to decide"))
 _HETNET = (
     *_SHARED,
     Column("queue_place", LOAD_SCALE, "users ahead of this one in the small cell's queue"),

@@ -48,8 +48,7 @@ class RadioConfig:
             object.__setattr__(self, setting.name, _check_setting(setting, getattr(self, setting.name)))
         if self.beam_group_size > self.num_antennas:
             raise ValueError(
-                f"beam_group_size must be from 1 to num_antennas ({self.num_antennas}), "
-                f"got {self.beam_group_size}."
+                f"beam_group_size must be from 1 to num_antennas ({self.num_antennas}), got {self.beam_group_size}."
             )
 
     @property
@@ -63,7 +62,7 @@ class RadioConfig:
         return (self.num_antennas - self.beam_group_size + 1) / self.beam_group_size
 
     @classmethod
-    def from_toml(cls, path: str | PathLike[str], **overrides: float) -> Self:
+    def from_toml(cls, path: str | PathLike[str], **overrides: Any) -> Self:
         """Read settings by name, from the top level or a ``[radio]`` table; ``overrides`` win."""
         return cls(**read_radio_settings(path) | overrides)
 

@@ -39,7 +39,9 @@ class HetNetParallelEnv(ParallelEnv):
         self.agents: list[str] = []
         rows = self.central.num_actions
         self.observation_spaces = {agent: observation_box(SPECS["hetnet"], rows) for agent in self.possible_agents}
-        self.action_spaces: dict[str, spaces.Discrete] = {agent: spaces.Discrete(rows) for agent in self.possible_agents}
+        self.action_spaces: dict[str, spaces.Discrete] = {
+            agent: spaces.Discrete(rows) for agent in self.possible_agents
+        }
         self._state: Rows | None = None
 
     def observation_space(self, agent: str) -> spaces.Box:
@@ -62,7 +64,9 @@ class HetNetParallelEnv(ParallelEnv):
         masks = self.central.action_masks().reshape(count, -1).astype(np.int8)
         return self._by_agent(state.reshape(count, -1).copy()), self._by_agent({"action_mask": mask} for mask in masks)
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Rows], dict[str, Any]]:
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Rows], dict[str, Any]]:
         """As the central reset. PettingZoo requires that unknown options be accepted, so only ``network`` is read."""
         state, _ = self.central.reset(seed=seed, options={"network": (options or {}).get("network")})
         self.agents = list(self.possible_agents)
@@ -72,7 +76,9 @@ class HetNetParallelEnv(ParallelEnv):
         if not self.agents:
             raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
         if wrong := set(actions) ^ set(self.agents):
-            raise ValueError(f"actions must have one entry per agent; missing or unknown: {sorted(map(str, wrong))[:5]}.")
+            raise ValueError(
+                f"actions must have one entry per agent; missing or unknown: {sorted(map(str, wrong))[:5]}."
+            )
         state, reward, _, truncated, info = self.central.step([np.squeeze(actions[agent]) for agent in self.agents])
         count = len(self.agents)
         rewards = [reward] * count if self.reward == "shared" else self.central.contributions()[0].tolist()
@@ -81,7 +87,13 @@ class HetNetParallelEnv(ParallelEnv):
             own.update(cell=cell, rate=rate, sum_log_rate=reward, handovers=info["handovers"])
         if truncated:
             self.agents = []
-        return observations, self._by_agent(rewards), self._by_agent([False] * count), self._by_agent([truncated] * count), infos
+        return (
+            observations,
+            self._by_agent(rewards),
+            self._by_agent([False] * count),
+            self._by_agent([truncated] * count),
+            infos,
+        )
 
     def render(self) -> Any:
         return self.central.render()

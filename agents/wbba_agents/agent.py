@@ -42,7 +42,9 @@ class Agent:
         info: how it was trained: algorithm, seed, steps and validation result.
     """
 
-    def __init__(self, layers: Sequence[Layer], env: str, candidates: int, backhaul: str, info: Mapping[str, Any]) -> None:
+    def __init__(
+        self, layers: Sequence[Layer], env: str, candidates: int, backhaul: str, info: Mapping[str, Any]
+    ) -> None:
         self.env, self.backhaul = check_choice("env", env, COLUMNS), check_backhaul(backhaul)
         self.candidates, self.info = check_integer("candidates", candidates, 1, 10_000), dict(info)
         self._rows = (self.candidates + (2 if env == "hetnet" else 1), len(COLUMNS[env]))
@@ -58,7 +60,7 @@ class Agent:
 
     def _scores(self, rows: NDArray[np.float32]) -> NDArray[np.float32]:
         """(decisions, actions) from (decisions, actions, columns)."""
-        rows = rows / np.maximum(1 - self._nats * np.abs(rows), 1 / (1 + MOST_NATS))
+        rows = np.divide(rows, np.maximum(1 - self._nats * np.abs(rows), 1 / (1 + MOST_NATS)), dtype=np.float32)
         x = np.concatenate([rows, np.broadcast_to(rows[:, :1], rows.shape)], axis=2).reshape(-1, 2 * self._rows[1])
         for weight, bias in self.layers[:-1]:
             x = np.maximum(x @ weight.T + bias, 0)
@@ -67,10 +69,14 @@ class Agent:
 
     def _as_rows(self, observation: ArrayLike) -> NDArray[np.float32]:
         array, size = real_array("observation", observation), self._rows[0] * self._rows[1]
-        fits = array.ndim in (1, 2) and (array.shape[-1] % size == 0 if self.env == "hetnet" else array.shape[-1] == size)
+        fits = array.ndim in (1, 2) and (
+            array.shape[-1] % size == 0 if self.env == "hetnet" else array.shape[-1] == size
+        )
         if fits:
             rows = array.astype(np.float32).reshape(-1, *self._rows)
-            if self.env != "hetnet" or ((rows[..., PRESENT].sum(axis=1) == 1).all() and not rows[:, 0, BACKHAUL_RATE].any()):
+            if self.env != "hetnet" or (
+                (rows[..., PRESENT].sum(axis=1) == 1).all() and not rows[:, 0, BACKHAUL_RATE].any()
+            ):
                 return rows
         raise ValueError(
             f"This agent plays the {self.env} environment with candidates={self.candidates}, which gives "
@@ -84,14 +90,16 @@ class Agent:
         """Stable-Baselines3's ``predict``: the best action, or with ``deterministic=False`` a softmax sample."""
         scores = self._scores(self._as_rows(observation))
         if not deterministic:
-            scores = scores + self._rng.gumbel(size=scores.shape)
+            scores += self._rng.gumbel(size=scores.shape)
         batch_shape = np.shape(observation)[:-1]
         return scores.argmax(axis=1).reshape((*batch_shape, -1) if self.env == "hetnet" else batch_shape)[()], None
 
     def solve(self, network: Network, backhaul: str | None = None) -> Solution:
         """One pass of the agent's own decisions, with no search or repair; by default in its own backhaul mode."""
         if self.env == "hetnet":
-            raise ValueError("This agent plays WBBA/HetNet-v0, period after period. Use it with --env hetnet or predict().")
+            raise ValueError(
+                "This agent plays WBBA/HetNet-v0, period after period. Use it with --env hetnet or predict()."
+            )
         if not isinstance(network, Network):
             raise ValueError(f"network must be a Network, got {type(network).__name__}.")
         backhaul = self.backhaul if backhaul is None else backhaul
@@ -105,7 +113,9 @@ class Agent:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the weights and a JSON header to one ``.npz`` file."""
         header = {"env": self.env, "candidates": self.candidates, "backhaul": self.backhaul, "info": self.info}
-        arrays = {f"{part}_{i}": layer[n] for i, layer in enumerate(self.layers) for n, part in enumerate(("weight", "bias"))}
+        arrays = {
+            f"{part}_{i}": layer[n] for i, layer in enumerate(self.layers) for n, part in enumerate(("weight", "bias"))
+        }
         write_archive(path, "agent", FORMAT_VERSION, header, arrays)
 
     def __repr__(self) -> str:

@@ -21,7 +21,9 @@ Array = NDArray[np.float32]
 
 
 @allocating_kernel
-def cell_advantages(cells: Ints, actions: Ints, rewards: Array, values: Array, ends: Array, gamma: float, trace: float) -> Array:
+def cell_advantages(
+    cells: Ints, actions: Ints, rewards: Array, values: Array, ends: Array, gamma: float, trace: float
+) -> Array:
     """Generalised advantage estimation along each small cell's own sequence of visits, summed over a step's cells.
 
     ``cells`` and ``values`` are (steps, envs, candidates); the rest are (steps, envs). A reward belongs to the
@@ -59,7 +61,9 @@ class CellCreditBuffer(RolloutBuffer):
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: NDArray[Any]) -> None:
         with torch.no_grad():
-            values = self._critic(torch.from_numpy(self.observations).flatten(0, 1), 1).numpy().reshape(self._cells.shape)
+            values = (
+                self._critic(torch.from_numpy(self.observations).flatten(0, 1), 1).numpy().reshape(self._cells.shape)
+            )
         ends = np.vstack([self.episode_starts[1:], dones], dtype=np.float32)
         actions = self.actions[..., 0].astype(np.int64)
         # Leaving the macro makes every later departure worth less. Those rewards fall on other cells, so

@@ -33,7 +33,9 @@ def build_model(config: TrainConfig, variants: list[dict[str, Any]]) -> Any:
     for name in arguments:
         check_choice(f"A hyperparameter of {config.algo}", name, known)
     if "learning_rate" in arguments:
-        arguments["learning_rate"] = LinearSchedule(check_number("learning_rate", arguments["learning_rate"], 0), 0.0, 1.0)
+        arguments["learning_rate"] = LinearSchedule(
+            check_number("learning_rate", arguments["learning_rate"], 0), 0.0, 1.0
+        )
     shape: dict[str, Any] = {"env": config.env, "hidden": config.hidden}
     if config.algo != "dqn":
         shape["first_value_row"] = int(config.credit == "cell")

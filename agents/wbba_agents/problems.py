@@ -15,14 +15,20 @@ from wbba_env.validation import check_choice
 _NETWORK_ARGUMENTS = ("network", "num_users", "num_small_cells", "config", "layout")
 
 
-def environment_variants(config: TrainConfig, network: Network | NetworkGenerator | None = None) -> list[dict[str, Any]]:
+def environment_variants(
+    config: TrainConfig, network: Network | NetworkGenerator | None = None
+) -> list[dict[str, Any]]:
     """Checked arguments for the environment: one set, or one for each of ``config.variants``."""
     if network is not None and (config.source or config.radio):
         raise ValueError("network replaces the configuration's source and radio settings; leave those out.")
     if config.source:
         network = open_source(config.source, config.radio)
     base = {"config": RadioConfig(**config.radio)} if network is None else {"network": network}
-    known = [name for name in inspect.signature(ENVIRONMENTS[config.env]).parameters if name not in ("config", "network", "render_mode", "mobility")]
+    known = [
+        name
+        for name in inspect.signature(ENVIRONMENTS[config.env]).parameters
+        if name not in ("config", "network", "render_mode", "mobility")
+    ]
     variants = []
     for changes in config.variants or [{}]:
         settings = config.environment | changes

@@ -16,8 +16,16 @@ class Bar(Protocol):
 def progress_bar(title: str, total: int, shown: bool) -> Iterator[Bar]:
     """Yield a function that takes how much is done. Off a terminal it prints a line at each tenth."""
     console = Console(stderr=True)
-    columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn(), TextColumn("{task.fields[note]}"))
-    display = Progress(TextColumn(title, markup=False), *columns, console=console, refresh_per_second=4, redirect_stdout=False)
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.fields[note]}"),
+    )
+    display = Progress(
+        TextColumn(title, markup=False), *columns, console=console, refresh_per_second=4, redirect_stdout=False
+    )
     task, tenths = display.add_task("", total=total, note=""), 0
 
     def advance(done: int, note: str | None = None) -> None:

@@ -51,7 +51,9 @@ def open_run(folder: Path, config: TrainConfig, sample: Network, resume: bool) -
         stored, wanted = run["config"].to_json(), config.to_json()
         if changed := [name for name in stored if name != "steps" and stored[name] != wanted[name]]:
             name = changed[0]
-            raise ValueError(f"{folder} was started with {name} = {stored[name]}, so it cannot resume with {wanted[name]}.")
+            raise ValueError(
+                f"{folder} was started with {name} = {stored[name]}, so it cannot resume with {wanted[name]}."
+            )
         if run["network_fingerprint"] != sample.fingerprint:
             raise ValueError(f"{folder} was started on other networks; resume it with the same files or generator.")
         if config.steps < stored["steps"]:
@@ -72,9 +74,13 @@ def open_run(folder: Path, config: TrainConfig, sample: Network, resume: bool) -
     write_json(folder / RUN_FILE, stamped("run", FORMAT_VERSION, content))
 
 
-def write_checkpoint(folder: Path, history: list[dict[str, float]], references: dict[str, float], state: Arrays) -> None:
+def write_checkpoint(
+    folder: Path, history: list[dict[str, float]], references: dict[str, float], state: Arrays
+) -> None:
     """Save what resuming needs, then the log that follows from it."""
-    write_archive(folder / CHECKPOINT_FILE, "checkpoint", FORMAT_VERSION, {"history": history, "references": references}, state)
+    write_archive(
+        folder / CHECKPOINT_FILE, "checkpoint", FORMAT_VERSION, {"history": history, "references": references}, state
+    )
     text = io.StringIO()
     writer = csv.DictWriter(text, list({name: None for row in history for name in row}), lineterminator="\n")
     writer.writeheader()

@@ -77,7 +77,12 @@ class _Checkpoints(BaseCallback):
 
 
 def run_training(
-    config: TrainConfig, folder: Path, resume: bool, overwrite: bool, network: Network | NetworkGenerator | None, progress: bool
+    config: TrainConfig,
+    folder: Path,
+    resume: bool,
+    overwrite: bool,
+    network: Network | NetworkGenerator | None,
+    progress: bool,
 ) -> Agent:
     """See `wbba_agents.train`."""
     runs.check_free(folder, resume, overwrite)

@@ -33,7 +33,9 @@ class Validation:
         options: dict[str, Any] = {"optimum": {"gap": 0.001, "time_limit": 2.0}}
         if self._env == "hetnet":
             return {
-                name: self._over_time(lambda env, name=name: ReferencePolicy(name, env, **options.get(name, {})), candidates="all")
+                name: self._over_time(
+                    lambda env, name=name: ReferencePolicy(name, env, **options.get(name, {})), candidates="all"
+                )
                 for name in _HETNET_REFERENCES
             }
         generator = generator_of(settings)

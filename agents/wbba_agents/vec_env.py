@@ -26,7 +26,7 @@ class _NativeVecEnv(VecEnv):
     def __init__(self, num_envs: int, observation_space: spaces.Box, action_space: spaces.Discrete) -> None:
         self.num_envs = num_envs
         super().__init__(num_envs, observation_space, action_space)
-        self._returns, self._lengths, self._began = np.zeros(num_envs), np.zeros(num_envs, np.int64), time.time()
+        self._returns, self._lengths, self._began = (np.zeros(num_envs), np.zeros(num_envs, np.int64), time.time())
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
@@ -82,7 +82,9 @@ class SequentialVecEnv(_NativeVecEnv):
             raise ResetNeeded("Call reset() before step().")
         self.last_offered = batch.offered_cells()
         self.last_to_come = (batch.episodes["num_users"] - batch.episodes["step"] - 1) / batch.cells["load"][:, 0]
-        observations, rewards, dones = batch.step(check_indices("actions", self._actions, self.num_envs, batch.num_actions - 1))
+        observations, rewards, dones = batch.step(
+            check_indices("actions", self._actions, self.num_envs, batch.num_actions - 1)
+        )
         self._returns += rewards
         self._lengths += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -144,7 +146,16 @@ class SharedUsersVecEnv(_NativeVecEnv):
             if truncated:
                 dones[start:stop] = True
                 for i, last in enumerate(observation.reshape(env.num_users, -1), start):
-                    infos[i] = {"terminal_observation": last, "TimeLimit.truncated": True, "episode": self._episode_statistics(i)}
+                    infos[i] = {
+                        "terminal_observation": last,
+                        "TimeLimit.truncated": True,
+                        "episode": self._episode_statistics(i),
+                    }
                 observation, _ = env.reset()
             observations.append(observation)
-        return np.concatenate(observations).reshape(self.num_envs, -1), np.concatenate(rewards, dtype=np.float32), dones, infos
+        return (
+            np.concatenate(observations).reshape(self.num_envs, -1),
+            np.concatenate(rewards, dtype=np.float32),
+            dones,
+            infos,
+        )

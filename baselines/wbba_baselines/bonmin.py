@@ -37,7 +37,9 @@ def bonmin(problem: Problem, *, time_limit: float = 30.0) -> Answer:
         )
         try:
             command = [sys.executable, "-P", str(_WORKER)]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=time_limit)
+            done = subprocess.run(
+                command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=time_limit
+            )
         except subprocess.TimeoutExpired:
             raise SolverError(f"BONMIN gave no answer within time_limit={time_limit:g} s and was stopped.") from None
         if done.returncode or not (folder / "association.npy").exists():

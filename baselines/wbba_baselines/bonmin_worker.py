@@ -5,6 +5,7 @@ It imports nothing of this project, so that it starts quickly.
 
 import sys
 import time
+from typing import Any
 
 import casadi
 import numpy as np
@@ -35,12 +36,20 @@ def main() -> None:
     most_share = np.full(beta.numel(), 1 - 1e-6)
     if not unified:
         most_share[0] = 0  # The macro has no backhaul.
-    options = {"algorithm": "B-BB", "time_limit": max(float(data["stop_at"]) - time.time(), 0.001), "bb_log_level": 0}
+    options: dict[str, Any] = {
+        "algorithm": "B-BB",
+        "time_limit": max(float(data["stop_at"]) - time.time(), 0.001),
+        "bb_log_level": 0,
+    }
     solver = casadi.nlpsol(
         "association",
         "bonmin",
         {"x": casadi.vertcat(casadi.vec(x), load, beta), "f": -objective, "g": casadi.vertcat(equalities, *limits)},
-        {"discrete": [True] * rates.size + [False] * (num_cells + beta.numel()), "bonmin": options, "calc_lam_p": False},
+        {
+            "discrete": [True] * rates.size + [False] * (num_cells + beta.numel()),
+            "bonmin": options,
+            "calc_lam_p": False,
+        },
     )
     result = solver(
         x0=np.r_[start.ravel("F"), start.sum(axis=0), 0.3 * most_share],

@@ -30,7 +30,9 @@ class ReferencePolicy:
 
     def __init__(self, policy: str, env: Any, **settings: Any) -> None:
         self.policy = check_choice("policy", policy, (*POLICIES, *handovers.RULES))
-        if not (hasattr(env, "get_attr") or hasattr(type(getattr(env, "unwrapped", None)), "decision")) and not isinstance(env, VectorEnv):
+        if not (
+            hasattr(env, "get_attr") or hasattr(type(getattr(env, "unwrapped", None)), "decision")
+        ) and not isinstance(env, VectorEnv):
             raise ValueError(f"env must be a WBBA environment, got {env!r}.")
         self.env, self.settings, self.substitutions = env, dict(settings), 0
         self._count_handovers = bool(settings.pop("count_handovers", True)) if policy == "optimum" else False
@@ -51,7 +53,9 @@ class ReferencePolicy:
         decisions = self._read("decision")
         batched = np.ndim(observation) > 1
         if (len(observation) if batched else 1) != len(decisions):
-            raise ValueError(f"observation has shape {np.shape(observation)}, but env holds {len(decisions)} environment(s).")
+            raise ValueError(
+                f"observation has shape {np.shape(observation)}, but env holds {len(decisions)} environment(s)."
+            )
         if not batched and decisions[0] is None:
             raise ResetNeeded("The episode has ended; call reset() before predict().")
         self._check_in_step(decisions, observation)

@@ -109,10 +109,10 @@ def _one_pass(problem: Problem, association: Ints, users: Ints, first_cell: int,
     cells = cells_of(problem, association)
     worths = np.empty(len(cells))
     # For each small cell, a list of the macro users still to come whose strongest small cell it is.
-    first, following, listed = np.full(len(cells), -1), np.full(len(association), -1), np.zeros_like(association)
+    first, following, listed = (np.full(len(cells), -1), np.full(len(association), -1), np.zeros_like(association))
     if depth and len(cells) > 1:
         for k in users[::-1]:
-            j = 1 + np.argmax(problem.rates[k, 1:])
+            j = 1 + int(np.argmax(problem.rates[k, 1:]))
             if association[k] == 0 and problem.rates[k, j] > 0:
                 following[k], first[j], listed[k] = first[j], k, j
     for k in users:

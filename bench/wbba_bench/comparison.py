@@ -26,7 +26,16 @@ from wbba_env.validation import check_backhaul, check_choice, check_integer
 
 _PAPER = ("sinr", "cre", "offloading", "balancing", "distributed")
 DEFAULT_POLICIES = ("macro", *_PAPER, "greedy", "lookahead", "local_search", "optimum")
-DEFAULT_HETNET_POLICIES = ("sinr", "cre", "a3", "offloading", "distributed", "queue", "optimum:count_handovers=false", "optimum")
+DEFAULT_HETNET_POLICIES = (
+    "sinr",
+    "cre",
+    "a3",
+    "offloading",
+    "distributed",
+    "queue",
+    "optimum:count_handovers=false",
+    "optimum",
+)
 
 
 def _listed(name: str, value: Any) -> list[Any]:
@@ -50,11 +59,22 @@ def _with_anchors(policies: Sequence[Any] | Mapping[str, Any], against: str, env
 
 def _describe(scenario: Scenario) -> dict[str, Any]:
     first = scenario.network(0)
-    description = {"num_small_cells": first.num_small_cells, "num_users": first.num_users, "backhaul": scenario.backhaul}
+    description = {
+        "num_small_cells": first.num_small_cells,
+        "num_users": first.num_users,
+        "backhaul": scenario.backhaul,
+    }
     if scenario.env == "hetnet":
         env = HetNetEnv(network=first, **dict(scenario.motion))
-        speed = dict(scenario.motion).get("speed_mps", "default" if "mobility" not in dict(scenario.motion) else "custom")
-        description |= {"speed_mps": speed, "handover_loss": env.handover_loss, "periods": env.periods, "period_s": env.period_s}
+        speed = dict(scenario.motion).get(
+            "speed_mps", "default" if "mobility" not in dict(scenario.motion) else "custom"
+        )
+        description |= {
+            "speed_mps": speed,
+            "handover_loss": env.handover_loss,
+            "periods": env.periods,
+            "period_s": env.period_s,
+        }
     return description | {"radio": asdict(first.config), "first_network": first.fingerprint}
 
 
@@ -131,9 +151,12 @@ def benchmark(
         raise FileExistsError(f"{folder} holds the results of a different benchmark. Use --overwrite or another --out.")
     work = [Job(contender, scenario, networks) for scenario in scenarios for contender in contenders]
     measured = iter(run_sweep(work, folder and folder / "parts", jobs, scheduler, "Comparing" if progress else None))
-    rows, spreads = [], []
+    rows: list[dict[str, Any]] = []
+    spreads = []
     for number, described in enumerate(map(_describe, scenarios)):
-        place = {"scenario": number} | {key: value for key, value in described.items() if key not in ("radio", "first_network")}
+        place = {"scenario": number} | {
+            key: value for key, value in described.items() if key not in ("radio", "first_network")
+        }
         summaries = summarise({contender.label: next(measured) for contender in contenders}, against)
         own = {label: place | {"policy": label} | summary for label, summary in summaries.items()}
         rows += own.values()

@@ -114,7 +114,7 @@ def resolve(policy: Any) -> list[Contender]:
         return [Contender(policy.policy, policy.policy, policy.settings)]
     if not (hasattr(policy, "predict") or callable(policy)):
         raise ValueError(
-            f"A policy must be a name, a run folder, an object with predict() or a function of the network; got {policy!r}."
+            f"A policy must be a name, a run folder, an object with predict() or a function; got {policy!r}."
         )
     return [Contender(getattr(policy, "__name__", type(policy).__name__), policy)]
 
@@ -125,14 +125,18 @@ def resolve_all(policies: Sequence[Any] | Mapping[str, Any]) -> list[Contender]:
         contenders = []
         for label, policy in policies.items():
             found = resolve(policy)
-            contenders += [replace(c, label=f"{label}/{Path(c.label).name}" if found[1:] else str(label)) for c in found]
+            contenders += [
+                replace(c, label=f"{label}/{Path(c.label).name}" if found[1:] else str(label)) for c in found
+            ]
     else:
         listed = policies if isinstance(policies, Sequence) and not isinstance(policies, str) else [policies]
         contenders = [contender for policy in listed for contender in resolve(policy)]
     labels = [contender.label for contender in contenders]
     for contender in contenders:
         if labels.count(contender.label) > 1:
-            raise ValueError(f"Two policies are called {contender.label!r}. Drop one, or pass a dictionary from label to policy.")
+            raise ValueError(
+                f"Two policies are called {contender.label!r}. Drop one, or pass a dictionary from label to policy."
+            )
         if contender.label in ("sinr", "optimum") and contender.policy != contender.label:
             raise ValueError(f"The label {contender.label!r} belongs to the reference policy that anchors the score.")
     return contenders

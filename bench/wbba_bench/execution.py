@@ -33,6 +33,8 @@ def run_calls(calls: Sequence[Call], jobs: int, scheduler: str | None) -> Iterat
         raise ConnectionError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
         # The scheduler gives a lost worker's calls to the others.
-        futures = distributed.as_completed(client.submit(_numbered, i, call, pure=False) for i, call in enumerate(calls))
+        futures = distributed.as_completed(
+            client.submit(_numbered, i, call, pure=False) for i, call in enumerate(calls)
+        )
         for future in futures:
             yield future.result()

@@ -57,7 +57,7 @@ def check_fit(contender: Contender, env: str) -> None:
 
 
 def _play(policy: Any, network: Network, scenario: Scenario) -> Any:
-    """The association that a ``predict`` object reaches. One with spaces, as from Stable-Baselines3, picks its environment."""
+    """The association that a ``predict`` object reaches. If it has spaces, they pick the environment."""
     name, candidates = scenario.env, scenario.candidates
     if actions := getattr(getattr(policy, "action_space", None), "n", None):
         shape = getattr(getattr(policy, "observation_space", None), "shape", None)
@@ -75,7 +75,9 @@ def _actor(policy: Any) -> Callable[[Any, Any], Any]:
     taken, memory = signature(policy.predict).parameters, {"state": None, "episode_start": np.ones(1, bool)}
 
     def act(observation: Any, env: Any) -> Any:
-        offered = memory | {"deterministic": True} | ({"action_masks": env.action_masks()} if "action_masks" in taken else {})
+        offered = (
+            memory | {"deterministic": True} | ({"action_masks": env.action_masks()} if "action_masks" in taken else {})
+        )
         result = policy.predict(observation, **{name: value for name, value in offered.items() if name in taken})
         action, memory["state"] = result if isinstance(result, tuple) else (result, None)
         memory["episode_start"] = np.zeros(1, bool)
@@ -141,7 +143,9 @@ def _trajectory(contender: Contender, scenario: Scenario, index: int) -> dict[st
         candidates = max(scenario.network(index).num_small_cells, 1)
     elif isinstance(policy, Agent):
         candidates = policy.candidates
-    env = HetNetEnv(network=scenario.generator, backhaul=scenario.backhaul, candidates=candidates, **dict(scenario.motion))
+    env = HetNetEnv(
+        network=scenario.generator, backhaul=scenario.backhaul, candidates=candidates, **dict(scenario.motion)
+    )
     observation, _ = env.reset(seed=network_seed(scenario.split, index, scenario.seed))
     act, seconds, infos = _period_actor(contender, env, scenario), 0.0, []
     for _period in range(env.periods):

@@ -44,7 +44,7 @@ def draw_results(results: "Results", folder: Path) -> None:
     for ax, rows in _panels(results, folder / "rates.png", 4.2):
         lines = []
         for place, row in enumerate(rows):
-            marks = {"markevery": (3 * place % 20, 20), "markersize": 4, "linewidth": 1.1}
+            marks: dict[str, Any] = {"markevery": (3 * place % 20, 20), "markersize": 4, "linewidth": 1.1}
             lines += ax.plot(row["rate_quantiles"], np.arange(1, 100) / 100, **style(row["policy"]), **marks)
         ax.set(xlabel="User rate (bit/s/Hz)", ylabel="Fraction of users below the rate", ylim=(0, 1))
         ax.legend(lines, [for_plot(row["policy"]) for row in rows], fontsize=8, loc="lower right")

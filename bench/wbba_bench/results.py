@@ -37,7 +37,9 @@ class Results:
         wanted = {"policy": policy, **scenario}
         found = [row for row in self.rows if all(row.get(name) == value for name, value in wanted.items())]
         if len(found) != 1:
-            raise ValueError(f"{len(found)} rows match {wanted}; the policies are {', '.join(self.request['policies'])}.")
+            raise ValueError(
+                f"{len(found)} rows match {wanted}; the policies are {', '.join(self.request['policies'])}."
+            )
         return found[0]
 
     def to_json(self, per_network: bool = False) -> dict[str, Any]:
@@ -57,7 +59,11 @@ class Results:
         """One line for each scenario, policy and network."""
         lines, split = [], self.request["split"]
         for row in self.rows:
-            place = {name: row[name] for name in ("num_small_cells", "num_users", "backhaul", "speed_mps", "policy") if name in row}
+            place = {
+                name: row[name]
+                for name in ("num_small_cells", "num_users", "backhaul", "speed_mps", "policy")
+                if name in row
+            }
             for i in range(self.request["networks"]):
                 identity = {"network": i, "network_seed": network_seed(split, i, self.request["seed"])}
                 values = {name: column[i] for name, column in row["per_network"].items()}

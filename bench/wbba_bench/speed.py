@@ -132,11 +132,15 @@ def environment_ratios(seconds: float) -> Iterator[Ratio]:
         single, batched = _single(env_id, 1000), _batched(env_id, 101)
         yield _race(f"{name} / CartPole-v1", single, _single("CartPole-v1", 1000), seconds)
         yield _race(f"{name} / CartPole-v1, {_BATCH:,} batched", batched, _batched("CartPole-v1", 101), seconds)
-        yield _as_cost(_race(f"{name}, cost of 1,000 / 100 users", _single(env_id, 1000, num_users=1000), single, seconds))
+        yield _as_cost(
+            _race(f"{name}, cost of 1,000 / 100 users", _single(env_id, 1000, num_users=1000), single, seconds)
+        )
         yield _as_cost(_race(f"{name}, the same batched", _batched(env_id, 1001, num_users=1000), batched, seconds))
     large, small = _peak_megabytes(1000), _peak_megabytes(100)
     yield Ratio("Memory of a batch, 1,000 / 100 users", large / small, large, small, "MB")
-    frames = _race("Cost of a HetNet-v0 frame / step", _frames("WBBA/HetNet-v0"), _single("WBBA/HetNet-v0", 100), seconds)
+    frames = _race(
+        "Cost of a HetNet-v0 frame / step", _frames("WBBA/HetNet-v0"), _single("WBBA/HetNet-v0", 100), seconds
+    )
     yield _as_cost(frames, "ms", 1e3)
 
 
@@ -145,7 +149,10 @@ def mobile_env_ratio(seconds: float) -> Ratio:
     with redirect_stdout(None), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         require("mobile_env", "speed")
-        ours, theirs = _single("WBBA/HetNet-v0", 100, num_users=30, num_small_cells=13), _single("mobile-large-central-v0", 10)
+        ours, theirs = (
+            _single("WBBA/HetNet-v0", 100, num_users=30, num_small_cells=13),
+            _single("mobile-large-central-v0", 10),
+        )
         return _race("HetNet-v0 at 13 x 30 / mobile-large-central-v0", ours, theirs, seconds)
 
 
@@ -160,4 +167,6 @@ def bonmin_ratio(networks: int) -> tuple[Ratio, float]:
             values[i, side] = solve(network, policy).sum_log_rate
             seconds[i, side] = time.perf_counter() - began
     bonmin, optimum = (1000 * seconds.mean(axis=0)).tolist()
-    return Ratio("Time of bonmin (30 s limit) / optimum", bonmin / optimum, bonmin, optimum, "ms"), float(np.diff(values).min())
+    return Ratio("Time of bonmin (30 s limit) / optimum", bonmin / optimum, bonmin, optimum, "ms"), float(
+        np.diff(values).min()
+    )

@@ -53,7 +53,7 @@ def scenario_title(scenario: dict[str, Any]) -> str:
 def _legend(request: dict[str, Any]) -> list[str]:
     over_time = request["env"] == "hetnet"
     return [
-        "Brackets: paired 95% bootstrap intervals. Score: SINR is 0, the optimum 1. Sums are in nats, rates in bit/s/Hz.",
+        "Brackets: paired 95% bootstrap intervals. Score: SINR 0, optimum 1. Sums in nats, rates in bit/s/Hz.",
         ("handovers: per user and period. " if over_time else "gap: to the proven bound. ")
         + f"wins{'' if request['against'] == 'sinr' else ', lead'}: against {request['against']}. "
         + f"on small: users on small cells. ms: per {'period' if over_time else 'network'}.",
@@ -65,13 +65,16 @@ def _sections(results: "Results") -> Iterator[tuple[str, Cells, list[str]]]:
     request, columns = results.request, _columns(results.request)
     unit = "trajectories" if request["env"] == "hetnet" else "networks"
     for index, scenario in enumerate(request["scenarios"]):
-        title = f"{scenario_title(scenario)}; {unit}: {request['networks']} ({request['suite']}, seed {request['seed']})"
+        title = (
+            f"{scenario_title(scenario)}; {unit}: {request['networks']} ({request['suite']}, seed {request['seed']})"
+        )
         rows, notes = [row for row in results.rows if row["scenario"] == index], []
         for group in (group for group in results.seed_spreads if group["scenario"] == index):
             score, value = ({name: number(x, 3) for name, x in group[key].items()} for key in ("score", "sum_log_rate"))
             notes.append(
-                f"{len(group['runs'])} training seeds, {group['runs'][0]} to {group['runs'][-1]}: score {score['mean']}, "
-                f"sd {score['sd']}, from {score['min']} to {score['max']}; sum log-rate {value['mean']}, sd {value['sd']}."
+                f"{len(group['runs'])} training seeds, {group['runs'][0]} to {group['runs'][-1]}: "
+                f"score {score['mean']}, sd {score['sd']}, from {score['min']} to {score['max']}; "
+                f"sum log-rate {value['mean']}, sd {value['sd']}."
             )
         if index == len(request["scenarios"]) - 1:
             notes += _legend(request)
@@ -92,7 +95,9 @@ def markdown_table(cells: Cells, rule: str = "--:") -> str:
 
 
 def terminal(results: "Results") -> str:
-    return "\n\n".join("\n".join([title, aligned(cells), *map(printable, notes)]) for title, cells, notes in _sections(results))
+    return "\n\n".join(
+        "\n".join([title, aligned(cells), *map(printable, notes)]) for title, cells, notes in _sections(results)
+    )
 
 
 def markdown(results: "Results") -> str:

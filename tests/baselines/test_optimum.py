@@ -26,7 +26,10 @@ def test_the_optimum_equals_exhaustive_search(mode, capfd):
 @given(plain.seeds)
 def test_pricing_finds_the_best_set(seed):
     rng = np.random.default_rng(seed)
-    profit, weight = rng.normal(rng.uniform(0, 5), rng.uniform(0, 1), 10).round(1), 1 + rng.exponential(size=10).round(1)
+    profit, weight = (
+        rng.normal(rng.uniform(0, 5), rng.uniform(0, 1), 10).round(1),
+        1 + rng.exponential(size=10).round(1),
+    )
     price = rng.choice([0.0, 3.0, 30.0])
 
     def worth(members):
@@ -38,7 +41,9 @@ def test_pricing_finds_the_best_set(seed):
     assert found == pytest.approx(worth(members))
 
 
-@pytest.mark.parametrize(("mode", "users", "count"), [("per_cell", 100, 200), ("per_cell", 200, 200), ("unified", 100, 20)])
+@pytest.mark.parametrize(
+    ("mode", "users", "count"), [("per_cell", 100, 200), ("per_cell", 200, 200), ("unified", 100, 20)]
+)
 def test_the_gap_closes_at_full_size(mode, users, count):
     for i in range(count):
         solution = solve(Network.random(users, 10, network_seed("test", i)), "optimum", mode)
@@ -64,7 +69,10 @@ def test_bonmin_solves_a_small_network(mode, capfd):
 
 @pytest.mark.parametrize(
     ("script", "limit", "message"),
-    [("import time; time.sleep(600)", 0.5, "within time_limit=0.5 s"), ("raise RuntimeError('no luck')", 30, "failed: .*no luck")],
+    [
+        ("import time; time.sleep(600)", 0.5, "within time_limit=0.5 s"),
+        ("raise RuntimeError('no luck')", 30, "failed: .*no luck"),
+    ],
 )
 def test_a_hung_or_failed_bonmin_is_a_clear_error(script, limit, message, tmp_path, monkeypatch):
     (tmp_path / "worker.py").write_text(script)
@@ -74,7 +82,8 @@ def test_a_hung_or_failed_bonmin_is_a_clear_error(script, limit, message, tmp_pa
 
 
 def test_a_missing_extra_is_named():
-    script = "import sys; sys.modules['casadi'] = None; from wbba_bench.cli import main; main(['solve', '--policy', 'bonmin'])"
+    script = "import sys; sys.modules['casadi'] = None\n"
+    script += "from wbba_bench.cli import main; main(['solve', '--policy', 'bonmin'])"
     error = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert "the extra 'bonmin'" in error
     assert error.count("\n") == 1

@@ -76,7 +76,9 @@ def test_baselines_keep_their_strength():
     assert mean["distributed"] > max(mean["offloading"], mean["sinr"] + 2.4)
     assert score["distributed"] > 0.8
     assert min(score["lookahead"], score["local_search"]) > 0.96
-    r50 = {name: np.median([solve(n, name, "unified").rates for n in networks[:40]]) for name in ("sinr", "distributed")}
+    r50 = {
+        name: np.median([solve(n, name, "unified").rates for n in networks[:40]]) for name in ("sinr", "distributed")
+    }
     assert r50["distributed"] > 1.65 * r50["sinr"]
 
 

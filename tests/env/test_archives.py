@@ -15,7 +15,9 @@ LOSSES = {"macro": NETWORK.macro_loss_db, "backhaul": NETWORK.backhaul_loss_db, 
 GAINS = {name: 10 ** (-loss / 10) for name, loss in LOSSES.items()}
 
 
-@pytest.mark.parametrize("network", [NETWORK, Network.from_path_loss([90, np.inf], [80], [[np.inf, 70]]), Network.random(1, 0, 0)])
+@pytest.mark.parametrize(
+    "network", [NETWORK, Network.from_path_loss([90, np.inf], [80], [[np.inf, 70]]), Network.random(1, 0, 0)]
+)
 def test_saving_loses_nothing(network, tmp_path):
     network.save(tmp_path / "net")
     loaded = Network.load(tmp_path / "net")
@@ -69,7 +71,11 @@ def test_a_zero_gain_is_no_link(tmp_path):
         ("db", GAINS, "looks like linear gains"),
         ("linear", LOSSES, "set the unit to db"),
         ("db", {name: -loss for name, loss in LOSSES.items()}, "change their sign"),
-        ("db", {"macro": LOSSES["macro"], "other": 1}, "one array named backhaul or backhaul_db, but it holds macro, other"),
+        (
+            "db",
+            {"macro": LOSSES["macro"], "other": 1},
+            "one array named backhaul or backhaul_db, but it holds macro, other",
+        ),
         ("db", LOSSES | {"access": LOSSES["access"].T}, r"\(2, 5\), got \(5, 2\)"),
         ("linear", GAINS | {"macro": GAINS["macro"] + 0j}, "real numbers"),
         ("linear", GAINS | {"macro": [1e-9, 1e-9, 0, 1e-9, 1e-9], "backhaul": [0, 0]}, "User 2 has no link"),

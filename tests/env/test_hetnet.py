@@ -71,7 +71,11 @@ def test_users_keep_their_speed_and_shadowing_keeps_its_spread():
             env.step(np.zeros(4000, int))
         now = env.network
         mean = Network.from_positions(now.small_cell_positions_m, now.user_positions_m, config=flat)
-        return now.user_positions_m, now.macro_loss_db - mean.macro_loss_db, (now.access_loss_db - mean.access_loss_db)[0]
+        return (
+            now.user_positions_m,
+            now.macro_loss_db - mean.macro_loss_db,
+            (now.access_loss_db - mean.access_loss_db)[0],
+        )
 
     env.reset(seed=0)
     before, after = advance(60), advance(1)
@@ -131,7 +135,9 @@ def test_marginal_rewards_are_what_each_user_adds(seed, mode):
     association = np.array([info["cell"] for info in infos.values()])
     for k, agent in enumerate(env.possible_agents):
         rest = np.arange(6) != k
-        smaller = Network.from_path_loss(network.macro_loss_db[rest], network.backhaul_loss_db, network.access_loss_db[:, rest])
+        smaller = Network.from_path_loss(
+            network.macro_loss_db[rest], network.backhaul_loss_db, network.access_loss_db[:, rest]
+        )
         without = plain.value(smaller, association[rest], mode) + math.log(0.8) * (association != previous)[rest].sum()
         assert rewards[agent] == pytest.approx(infos[agent]["sum_log_rate"] - without, abs=1e-9)
     assert all(truncated.values())

@@ -80,7 +80,9 @@ def test_other_code_pages_can_be_named(load):
     assert load([row[:1] + row[2:] for row in SITES], users, encoding="cp1251").user_ids == ("Юг",)
 
 
-@pytest.mark.parametrize("header", ["radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal\n", ""])
+@pytest.mark.parametrize(
+    "header", ["radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal\n", ""]
+)
 def test_opencellid_cells_on_one_mast_are_one_site(load, header):
     rows = [
         ["LTE", "232", "1", "5", f"{site}{sector}", "0", lon, lat, "900", "4", "1", "1500000000", "1500000000", "0"]

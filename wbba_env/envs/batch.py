@@ -7,11 +7,11 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
+from wbba_env.columns import SPECS
 from wbba_env.config import RadioConfig, check_config
 from wbba_env.envs.common import Decision, check_all_offered, count_candidates, episode_seed, observation_box
 from wbba_env.generators import NetworkGenerator, RandomNetworks, Size, generate, largest_size, make_generator
 from wbba_env.kernels import episode as kernels
-from wbba_env.columns import SPECS
 from wbba_env.kernels.objective import CELL
 from wbba_env.kernels.observation import Rows
 from wbba_env.kernels.propagation import radio_record
@@ -148,4 +148,6 @@ class Batch:
         k = int(episode["user"])
         offered = self.links["cell"][i, k].copy()
         present = offered[[max(self.users["rank"][i, k], int(offered[0] < 0))]]
-        return Decision(self.name, self.backhaul, fingerprint, int(episode["step"]), np.array([k]), offered[None], present)
+        return Decision(
+            self.name, self.backhaul, fingerprint, int(episode["step"]), np.array([k]), offered[None], present
+        )

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from wbba_env.kernels import streams
 from wbba_env.columns import Column
+from wbba_env.kernels import streams
 from wbba_env.network import Network, fresh_seed
 from wbba_env.validation import Ints, check_choice, check_integer, check_seed
 
@@ -54,7 +54,7 @@ def check_all_offered(candidates: int | str, count: int, network: Network) -> No
         )
 
 
-def observation_box(columns: Sequence[Column], rows: int) -> spaces.Box:
+def observation_box(columns: Sequence[Column], rows: int) -> "spaces.Box[Any]":
     """The space of ``rows`` flattened rows."""
     low = np.tile([0 if column.scale is None else -1 for column in columns], rows).astype(np.float32)
     return spaces.Box(low, np.ones_like(low), dtype=np.float32)

@@ -109,10 +109,12 @@ class HetNetEnv(RenderedEnv):
     @property
     def decision(self) -> Decision | None:
         """The cells that each user may pick next; None once the episode is over."""
-        fingerprint, users, offered = self.network.fingerprint, np.arange(self.num_users), self._offered.copy()
+        fingerprint, users, offered = (self.network.fingerprint, np.arange(self.num_users), self._offered.copy())
         if self._step == self.periods:
             return None
-        return Decision(self.name, self.backhaul, fingerprint, self._step, users, offered, self._present.copy(), self.handover_loss)
+        return Decision(
+            self.name, self.backhaul, fingerprint, self._step, users, offered, self._present.copy(), self.handover_loss
+        )
 
     def action_masks(self) -> NDArray[np.bool_]:
         """(users * actions,) which choices offer a cell. Any other leaves the user where it is."""
@@ -146,14 +148,21 @@ class HetNetEnv(RenderedEnv):
         if self.render_mode == "human":
             self.render()
         return kernels.observe_period(
-            self._present, self._offered, self._rates, earlier, path.start.backhaul_rates, path.moved_m, self._cost, self._band
+            self._present,
+            self._offered,
+            self._rates,
+            earlier,
+            path.start.backhaul_rates,
+            path.moved_m,
+            self._cost,
+            self._band,
         ).ravel()
 
     def step(self, action: Any) -> tuple[Rows, float, bool, bool, dict[str, Any]]:
         """Serve one period on the network that was observed, then move the users."""
         if self._step == self.periods:
             raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
-        actions, previous = check_indices("action", action, self.num_users, self.num_actions - 1), self._association
+        actions, previous = (check_indices("action", action, self.num_users, self.num_actions - 1), self._association)
         association = kernels.choose(self._present, self._offered, actions)
         rates, beta, value, handovers = kernels.serve(
             association, previous, self._rates, self._trajectory.start.backhaul_rates, self.handover_loss, self._band
@@ -162,7 +171,13 @@ class HetNetEnv(RenderedEnv):
             raise ValueError(f"User {int(rates.argmin())} has moved out of reach of every cell.")
         self._trajectory.advance(self.period_s)
         self._association, self._served, self._step = association, (previous, self._rates), self._step + 1
-        info = {"association": association.copy(), "rates": rates, "beta": beta, "sum_log_rate": value, "handovers": handovers}
+        info = {
+            "association": association.copy(),
+            "rates": rates,
+            "beta": beta,
+            "sum_log_rate": value,
+            "handovers": handovers,
+        }
         return self._observe(), value, False, self._step == self.periods, info
 
     def contributions(self) -> tuple[Floats, Floats]:

@@ -34,7 +34,9 @@ class Trajectory:
         if moved.shape != self._user_xy.shape:
             raise ValueError(f"The mobility model must return shape {self._user_xy.shape}, got {moved.shape}.")
         path = self._user_xy, moved
-        self.loss_db, self.moved_m = follow(self._stream, self.radio, self._cell_xy, path, self.loss_db, self._shadowing_db)
+        self.loss_db, self.moved_m = follow(
+            self._stream, self.radio, self._cell_xy, path, self.loss_db, self._shadowing_db
+        )
         self._user_xy, self._network = moved, None
 
     @property

@@ -9,10 +9,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from wbba_env.columns import AVAILABLE, PROGRESS
 from wbba_env.envs.batch import Batch
 from wbba_env.envs.common import given_network
 from wbba_env.kernels import episode as kernels
-from wbba_env.columns import AVAILABLE, PROGRESS
 from wbba_env.kernels.observation import Rows
 from wbba_env.validation import Floats, check_choice, check_indices, check_seed
 
@@ -70,6 +70,7 @@ class SequentialVectorEnv(VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Rows, dict[str, Any]]:
         """Seed environment i with ``seed + i`` or ``seed[i]``; ``options["reset_mask"]`` picks which to reset."""
+        seeds: list[int | None]
         if seed is None or isinstance(seed, Sequence | np.ndarray):
             seeds = [None] * self.num_envs if seed is None else list(seed)
         else:

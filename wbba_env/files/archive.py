@@ -38,7 +38,9 @@ def read_arrays(path: str | PathLike[str], names: Collection[str] | None = None)
                         continue
                     with archive.open(member) as stream:
                         old = np.lib.format.read_magic(stream) == (1, 0)
-                        read_header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+                        read_header = (
+                            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+                        )
                         shape, _, dtype = read_header(stream)
                         check_array_size(name, shape, dtype.itemsize)
                         if dtype.hasobject:
@@ -75,7 +77,9 @@ def check_format(path: str | PathLike[str], text: bytes, kind: str, version: int
     return header
 
 
-def write_archive(path: str | PathLike[str], kind: str, version: int, header: Mapping[str, Any], arrays: Arrays) -> None:
+def write_archive(
+    path: str | PathLike[str], kind: str, version: int, header: Mapping[str, Any], arrays: Arrays
+) -> None:
     text = json.dumps(stamped(kind, version, header), allow_nan=False).encode()
     members: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **arrays}
     with replacing(path) as stream:

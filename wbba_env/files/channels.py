@@ -31,7 +31,9 @@ def _read_matlab(path: Path) -> tuple[Arrays, list[str]]:
             loaded: dict[str, Any] = loadmat(file, variable_names=[name for name, _, _ in wanted])
         except (MatReadError, ValueError, TypeError, IndexError, OSError, zlib.error) as error:
             raise ValueError(f"{path} cannot be read as an .npz or MATLAB file: {error}.") from None
-    arrays = {name: loaded[name].toarray() if hasattr(loaded[name], "toarray") else loaded[name] for name, _, _ in wanted}
+    arrays = {
+        name: loaded[name].toarray() if hasattr(loaded[name], "toarray") else loaded[name] for name, _, _ in wanted
+    }
     return arrays, [name for name, _, _ in listing]
 
 
@@ -51,7 +53,9 @@ def _read(path: Path) -> tuple[Arrays, list[str]]:
 def _as_loss_db(name: str, values: Floats, unit: str) -> Floats:
     if unit == "db":
         if values.size and (values >= 0).all() and (values <= 1).all():
-            raise ValueError(f"every value of {name} is from 0 to 1, which looks like linear gains; set the unit to linear.")
+            raise ValueError(
+                f"every value of {name} is from 0 to 1, which looks like linear gains; set the unit to linear."
+            )
         return values
     if len(wrong := np.argwhere((values < 0) | (values > 1))):
         raise ValueError(
@@ -70,7 +74,9 @@ def read_channels(path: FilePath, unit: str, config: RadioConfig) -> Network:
         for link in _LINKS:
             names = [name for name in arrays if _NAMES[name.lower()] == link]
             if len(names) != 1:
-                raise ValueError(f"it must hold one array named {link} or {link}_db, but it holds {', '.join(present) or 'nothing'}.")
+                raise ValueError(
+                    f"it must hold one array named {link} or {link}_db, but it holds {', '.join(present) or 'nothing'}."
+                )
             losses.append(_as_loss_db(names[0], real_array(names[0], arrays[names[0]]), unit))
         # MATLAB has no vectors, only matrices with one row or one column.
         macro, backhaul, access = (loss.ravel() if loss.size in (1, *loss.shape) else loss for loss in losses)

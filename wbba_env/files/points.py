@@ -60,7 +60,9 @@ def _key(heading: str) -> str:
 def _find_coordinates(fields: list[str]) -> dict[str, list[int]]:
     """The columns of latitude and longitude, else those of x and y, else nothing."""
     keys = [_key(field) for field in fields]
-    found = {name: [i for i, key in enumerate(keys) if pattern.fullmatch(key)] for name, pattern in _COORDINATES.items()}
+    found = {
+        name: [i for i, key in enumerate(keys) if pattern.fullmatch(key)] for name, pattern in _COORDINATES.items()
+    }
     for pair in (("latitude", "longitude"), ("x", "y")):
         if all(found[name] for name in pair):
             return {name: found[name] for name in pair}
@@ -89,7 +91,9 @@ class _Numbers:
         if not self.geographic:
             self.marks |= set(text) & {",", "."}
             if len(self.marks) > 1 or (self.table.separator in ("", ",") and _GROUPED.fullmatch(text)):
-                self.fail(row, f"{name} is {raw!r}, where a mark may group thousands. Use one decimal mark and no grouping.")
+                self.fail(
+                    row, f"{name} is {raw!r}, where a mark may group thousands. Use one decimal mark and no grouping."
+                )
         try:
             value = float(text.replace(",", "."))
         except ValueError:
@@ -106,7 +110,8 @@ def read_points(path: Path, kind: str, encoding: str | None) -> Points:
     if (first := next(rows, None)) is None:
         raise ValueError(
             f"{path}: none of the first {HEADER_ROWS} rows names two coordinate columns (latitude and longitude, "
-            f"or x_m and y_m). " + (f"It starts with {table.first_line[:80]!r}." if table.first_line else "It is empty.")
+            f"or x_m and y_m). "
+            + (f"It starts with {table.first_line[:80]!r}." if table.first_line else "It is empty.")
         )
     header = [table.text(field) for field in first[1]]
     if _is_bare_opencellid(header):
@@ -127,7 +132,10 @@ def read_points(path: Path, kind: str, encoding: str | None) -> Points:
     for row, fields in rows:
         if len(fields) != width:
             if any(field.strip() for field in fields[width:]) and not fields[0].startswith("#"):
-                numbers.fail(row, f"{len(fields)} fields under {width} headings. Put quotes around text that holds the separator.")
+                numbers.fail(
+                    row,
+                    f"{len(fields)} fields under {width} headings. Put quotes around text that holds the separator.",
+                )
             fields = (fields + [""] * width)[:width]
         try:
             point = (float(fields[a]), float(fields[b])) if geographic else (math.nan, 0.0)
@@ -146,7 +154,9 @@ def read_points(path: Path, kind: str, encoding: str | None) -> Points:
         numbered.append(row)
     if not ids:
         raise ValueError(f"{path} has a header but no {kind}.")
-    points = Points(path, geographic, opencellid, np.array(values).reshape(-1, 2), ids, numbered, macros, table.guessed_code_page)
+    points = Points(
+        path, geographic, opencellid, np.array(values).reshape(-1, 2), ids, numbered, macros, table.guessed_code_page
+    )
     _check_range(points, bare_xy=(keys[a], keys[b]) == ("x", "y") and kind == "sites")
     return points
 
@@ -164,6 +174,11 @@ def _check_range(points: Points, bare_xy: bool) -> None:
         latitude, longitude = points.coordinates[wrong[0]]
         swapped = abs(longitude) <= 90 and abs(latitude) <= 180
         raise ValueError(
-            f"{points.path}, row {points.rows[wrong[0]]}: latitude {latitude:g}, longitude {longitude:g} is not on Earth. "
-            + ("Latitude and longitude seem to be swapped." if swapped else "Use decimal degrees, or name metres x_m and y_m.")
+            f"{points.path}, row {points.rows[wrong[0]]}: latitude {latitude:g}, longitude {longitude:g} "
+            "is not on Earth. "
+            + (
+                "Latitude and longitude seem to be swapped."
+                if swapped
+                else "Use decimal degrees, or name metres x_m and y_m."
+            )
         )

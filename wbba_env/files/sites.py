@@ -38,7 +38,7 @@ def _project(coordinates: Floats, origin: Floats, geographic: bool) -> Floats:
     """Metres east and north of ``origin``. Degrees keep their straight-line distance and bearing from it."""
     if not geographic:
         return coordinates - origin
-    offsets, (latitude, longitude) = _earth_centred(coordinates) - _earth_centred(origin[None]), np.radians(origin)
+    offsets, (latitude, longitude) = (_earth_centred(coordinates) - _earth_centred(origin[None]), np.radians(origin))
     x, y, z = offsets.T
     east = y * np.cos(longitude) - x * np.sin(longitude)
     north = z * np.cos(latitude) - (x * np.cos(longitude) + y * np.sin(longitude)) * np.sin(latitude)
@@ -49,7 +49,9 @@ def _project(coordinates: Floats, origin: Floats, geographic: bool) -> Floats:
 def _find_macro(sites: Points, macro: str | int | None) -> int:
     if macro is None:
         if not sites.macros:
-            raise ValueError(f"{sites.path}: no tier column calls a site macro, so name one with --macro, such as {sites.ids[0]}.")
+            raise ValueError(
+                f"{sites.path}: no tier column calls a site macro, so name one with --macro, such as {sites.ids[0]}."
+            )
         matches = sites.macros
     else:
         name = str(macro).strip()
@@ -63,7 +65,9 @@ def _find_macro(sites: Points, macro: str | int | None) -> int:
     offsets = _project(sites.coordinates[matches], sites.coordinates[matches[0]], sites.geographic)
     if np.hypot(*offsets.T).max() > _SAME_MAST_M:
         choices = ", ".join(f"{sites.ids[i]} (row {sites.rows[i]})" for i in matches[:5])
-        raise ValueError(f"{sites.path}: several sites could be the macro: {choices}. Give --macro an id that only one has.")
+        raise ValueError(
+            f"{sites.path}: several sites could be the macro: {choices}. Give --macro an id that only one has."
+        )
     return matches[0]
 
 
@@ -96,7 +100,11 @@ def _read_users(users: Points, sites: Points, macro: int, radius_m: float) -> tu
         raise ValueError(
             f"{users.path}: no user lies within {radius_m:g} m of site {sites.ids[macro]}; the nearest, in row "
             f"{users.rows[distances.argmin()]}, is {distances.min():,.0f} m away. "
-            + ("Latitude and longitude seem to be swapped in one file." if swapped else "Raise --radius-m or pick another --macro.")
+            + (
+                "Latitude and longitude seem to be swapped in one file."
+                if swapped
+                else "Raise --radius-m or pick another --macro."
+            )
         )
     if len(inside) > MAX_USERS:
         raise ValueError(f"{users.path}: {len(inside):,} users lie within the radius, past the limit of {MAX_USERS:,}.")
@@ -132,6 +140,8 @@ def read_deployment(
     report = _summary(sites, f"the macro and {len(cells) - 1} small cells", len(xy) - len(inside), radius_m, *notes)
     user_xy = user_ids = None
     if users_path is not None:
-        user_xy, user_ids, summary = _read_users(read_points(Path(users_path), "users", encoding), sites, centre, radius_m)
+        user_xy, user_ids, summary = _read_users(
+            read_points(Path(users_path), "users", encoding), sites, centre, radius_m
+        )
         report += "\n" + summary
     return Deployment(xy[cells[1:]], tuple(sites.ids[i] for i in cells), user_xy, user_ids, report)

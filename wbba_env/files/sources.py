@@ -9,7 +9,11 @@ from wbba_env.generators import FixedNetwork, FixedSites, NetworkGenerator
 from wbba_env.network import Network
 from wbba_env.validation import check_choice
 
-_KEYS = {"network": ("network",), "channels": ("channels", "unit"), "sites": ("sites", "users", "macro", "num_users", "layout", "encoding", "merge_m")}
+_KEYS = {
+    "network": ("network",),
+    "channels": ("channels", "unit"),
+    "sites": ("sites", "users", "macro", "num_users", "layout", "encoding", "merge_m"),
+}
 
 
 def open_source(source: Mapping[str, Any], radio: Mapping[str, Any]) -> NetworkGenerator:

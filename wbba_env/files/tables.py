@@ -78,7 +78,9 @@ class Table:
             try:
                 "".encode(self._encoding)
             except LookupError:
-                raise ValueError(f"encoding must name a text encoding, such as cp1251; got {self._encoding!r}.") from None
+                raise ValueError(
+                    f"encoding must name a text encoding, such as cp1251; got {self._encoding!r}."
+                ) from None
             return self._encoding
         if start.count(0) > len(start) // 4:
             return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
@@ -90,9 +92,13 @@ class Table:
             for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS), ""), 1):
                 size += len(line)
                 if len(line) == MAX_LINE_CHARS:
-                    raise ValueError(f"{self.path}, row {number}: past the limit of {MAX_LINE_CHARS:,} characters a row.")
+                    raise ValueError(
+                        f"{self.path}, row {number}: past the limit of {MAX_LINE_CHARS:,} characters a row."
+                    )
                 if number > MAX_ROWS or size > MAX_FILE_BYTES:
-                    raise ValueError(f"{self.path} is past the limit of {MAX_ROWS:,} rows or 1 GB; cut it to your region.")
+                    raise ValueError(
+                        f"{self.path} is past the limit of {MAX_ROWS:,} rows or 1 GB; cut it to your region."
+                    )
                 yield line
 
     def _text_rows(self, stream: Any) -> Rows:
@@ -110,7 +116,9 @@ class Table:
                             yield number + 1, fields
                             number = skipped + reader.line_num
                     except csv.Error as error:
-                        raise ValueError(f"{self.path}, row {number + 1}: a quotation mark is out of place ({error}).") from None
+                        raise ValueError(
+                            f"{self.path}, row {number + 1}: a quotation mark is out of place ({error})."
+                        ) from None
                     return
 
     def _workbook_rows(self, file: Any) -> Rows:

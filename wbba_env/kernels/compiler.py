@@ -15,13 +15,17 @@ Record = Any
 Records = Any
 
 _FOLDER = Path(__file__).parent
-_SHARED = zlib.crc32(b"".join(path.read_bytes() for path in [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "columns.py"]))
+_SHARED = zlib.crc32(
+    b"".join(path.read_bytes() for path in [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "columns.py"])
+)
 
 
 @cache
 def _digest(module: str) -> int:
     """A checksum of the shared kernels and of the modules from which ``module`` imports others."""
-    imported = (value.py_func.__code__.co_filename for value in vars(sys.modules[module]).values() if hasattr(value, "py_func"))
+    imported = (
+        value.py_func.__code__.co_filename for value in vars(sys.modules[module]).values() if hasattr(value, "py_func")
+    )
     return zlib.crc32(b"".join(Path(name).read_bytes() for name in sorted(set(imported))), _SHARED)
 
 

@@ -62,9 +62,7 @@ USER = np.dtype(
     align=True,
 )
 # One action of one user. A cell of -1 offers nothing.
-LINK = np.dtype(
-    [("rate", np.float64), ("log_ratio", np.float64), ("gain", np.float64), ("cell", np.int64)], align=True
-)
+LINK = np.dtype([("rate", np.float64), ("log_ratio", np.float64), ("gain", np.float64), ("cell", np.int64)], align=True)
 _HEAD, _UNLISTED = -1, -2
 
 

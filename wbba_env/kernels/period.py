@@ -16,13 +16,19 @@ _WIDEST_MARGIN = 3.0
 
 
 @allocating_kernel
-def survey(radios: Records, loss_db: Floats, backhaul_db: Floats, serving: Ints, num_actions: int) -> tuple[Floats, Ints, Ints]:
+def survey(
+    radios: Records, loss_db: Floats, backhaul_db: Floats, serving: Ints, num_actions: int
+) -> tuple[Floats, Ints, Ints]:
     """Every link's rate, each user's present cell, and the cell behind each action.
 
     The actions offer the macro, the small cells by strength, and last the present cell if none of those is it.
     """
     present = serving.copy()
-    sinr, rates, offered = np.empty(loss_db.shape), np.empty(loss_db.shape), np.empty((len(present), num_actions), np.int64)
+    sinr, rates, offered = (
+        np.empty(loss_db.shape),
+        np.empty(loss_db.shape),
+        np.empty((len(present), num_actions), np.int64),
+    )
     fill_sinr(radios, loss_db, backhaul_db, sinr, np.empty(len(backhaul_db)))
     fill_rates(radios, sinr, rates)
     for k in range(len(present)):
@@ -44,7 +50,9 @@ def _log_ratio(rates: Floats, k: int, j: int, present: int, cost: float) -> floa
 
 
 @allocating_kernel
-def _describe_queues(rows: Rows, offered: Ints, log_ratios: Floats, rates: Floats, backhaul_rate: Floats, band: Band) -> None:
+def _describe_queues(
+    rows: Rows, offered: Ints, log_ratios: Floats, rates: Floats, backhaul_rate: Floats, band: Band
+) -> None:
     """Let each small cell admit its suitors in order of worth, starting empty, and report how each fared."""
     num_actions = offered.shape[1]
     entries, worths, count = np.empty(offered.size, np.int64), np.empty(offered.size), 0
@@ -80,7 +88,14 @@ def _describe_queues(rows: Rows, offered: Ints, log_ratios: Floats, rates: Float
 
 @allocating_kernel
 def observe_period(
-    serving: Ints, offered: Ints, rates: Floats, earlier_rates: Floats, backhaul_rate: Floats, moved_m: Floats, cost: float, band: Band
+    serving: Ints,
+    offered: Ints,
+    rates: Floats,
+    earlier_rates: Floats,
+    backhaul_rate: Floats,
+    moved_m: Floats,
+    cost: float,
+    band: Band,
 ) -> Rows:
     """(users, actions, columns) for the coming period; ``cost`` is that of a handover, in nats."""
     num_users, num_actions = offered.shape
@@ -126,7 +141,7 @@ def serve(
     association: Ints, previous: Ints, rates: Floats, backhaul_rate: Floats, handover_loss: float, band: Band
 ) -> tuple[Floats, Floats, float, int]:
     """The users' rates, the shares, the sum log-rate and the number of handovers."""
-    cells, user_rates, beta = np.empty(rates.shape[1], CELL), np.empty(len(association)), np.empty(len(backhaul_rate))
+    cells, user_rates, beta = (np.empty(rates.shape[1], CELL), np.empty(len(association)), np.empty(len(backhaul_rate)))
     occupy(cells, association, rates, backhaul_rate, band)
     fill_allocation(cells, association, rates, band, user_rates, beta)
     value, handovers = 0.0, 0
@@ -143,7 +158,7 @@ def contributions(
     association: Ints, previous: Ints, rates: Floats, backhaul_rate: Floats, cost: float, band: Band
 ) -> tuple[Floats, Floats]:
     """What each user adds to a period's sum log-rate: over being absent, and over being on the macro."""
-    cells, over_absence, over_macro = np.empty(rates.shape[1], CELL), np.empty(len(rates)), np.zeros(len(rates))
+    cells, over_absence, over_macro = (np.empty(rates.shape[1], CELL), np.empty(len(rates)), np.zeros(len(rates)))
     occupy(cells, association, rates, backhaul_rate, band)
     for k in range(len(association)):
         j = association[k]

@@ -22,16 +22,34 @@ from wbba_env.validation import Floats
 
 FIGURE_INCHES = (6.4, 6.4)
 _MACRO_COLOUR, _INK = "#a8adb5", "#222222"
+_SIDES = ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 _PAIRS = colormaps["tab20"](np.arange(20))
 # Strong colours first, without the greys, which stand for the macro.
 _PALETTE = _PAIRS[[i for i in (*range(0, 20, 2), *range(1, 20, 2)) if i not in (14, 15)]]
 
 
 @lru_cache(maxsize=4096)
-def _label(text: str) -> Path:
+def _label(text: str, side: tuple[int, int]) -> Path:
     """Text as a cached outline, in points; laying out text anew would take most of a frame's time."""
-    outline = TextPath((7, 5), text, size=8.5)
-    return Path(outline.vertices, outline.codes)
+    outline = TextPath((0, 0), text, size=8.5)
+    vertices = np.asarray(outline.vertices)
+    half = np.array([vertices[:, 0].max(), 6.5]) / 2
+    return Path(vertices - half + np.multiply(side, half + 7), outline.codes)
+
+
+@lru_cache(maxsize=8)
+def _label_sides(stations: tuple[tuple[float, float], ...]) -> list[tuple[int, int]]:
+    """For each small cell, the side on which its label hides least. Positions are in points, the macro first."""
+    half, sides = np.array([17.0, 4.0]), []
+    centres, sizes = list(np.array(stations)), [np.array([5.0, 5.0])] * len(stations)
+    for station in stations[1:]:
+        places = station + np.array(_SIDES) * (half + 7)
+        overlap = (np.array(sizes) + half - np.abs(places[:, None] - np.array(centres))).clip(min=0)
+        best = int(overlap.prod(axis=2).sum(axis=1).argmin())
+        sides.append(_SIDES[best])
+        centres.append(places[best])
+        sizes.append(half)
+    return sides
 
 
 def _positions(network: Network) -> tuple[Floats, Floats]:
@@ -50,6 +68,7 @@ class Picture:
 
     def __init__(self, ax: Axes, network: Network) -> None:
         reach = reach_m(network)
+        self._points_per_m = 72 * min(ax.bbox.size) / ax.figure.dpi / (2 * reach)
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         ax.set(xlabel="East of the macro (m)", ylabel="North of the macro (m)")
         ax.add_patch(Circle((0, 0), network.config.radius_m, facecolor="#f5f6f8", edgecolor="#d0d3d8", zorder=0))
@@ -82,8 +101,13 @@ class Picture:
             "backhaul link": {"linestyle": "--", "color": colour},
             "user being decided": {"marker": "o", "color": "#e00000", "markerfacecolor": "none", "markersize": 9},
         }
-        handles = [Line2D([], [], label=label, **{"linestyle": "none"} | look) for label, look in entries.items()]
-        ax.legend(handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.09), frameon=False, fontsize=8.5)
+        handles = [
+            Line2D([], [], label=label, linestyle=look.pop("linestyle", "none"), **look)
+            for label, look in entries.items()
+        ]
+        ax.legend(
+            handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.09), frameon=False, fontsize=8.5
+        )
 
     def update(self, scene: Scene) -> None:
         (cell_xy, user_xy), allocation = _positions(scene.network), scene.allocation
@@ -99,7 +123,9 @@ class Picture:
         self._users.set(offsets=user_xy, facecolor=colours[serving], sizes=np.where(serving, 42, 14))
         self._cells.set(offsets=cell_xy[1:], facecolor=colours[1:])
         self._deciding.set_offsets(user_xy[[] if scene.deciding is None else [scene.deciding]])
-        self._labels.set_paths([_label(f"{j}: {beta[j - 1]:.0%}" if beta[j - 1] else str(j)) for j in small])
+        texts = [f"{j}: {beta[j - 1]:.0%}" if beta[j - 1] else str(j) for j in small]
+        sides = _label_sides(tuple(map(tuple, cell_xy * self._points_per_m)))
+        self._labels.set_paths(list(map(_label, texts, sides)))
         self._labels.set_offsets(cell_xy[1:])
         self._title.set_text(scene.title)
 

@@ -67,7 +67,9 @@ class _Capped:
 def _add_columns(model: Any, costs: Any, rows: Any, entries: Any) -> None:
     count, height = rows.shape
     starts = np.arange(count, dtype=np.int32) * height
-    model.addCols(count, costs, np.zeros(count), np.ones(count), rows.size, starts, rows.ravel().astype(np.int32), entries.ravel())
+    model.addCols(
+        count, costs, np.zeros(count), np.ones(count), rows.size, starts, rows.ravel().astype(np.int32), entries.ravel()
+    )
 
 
 def _first_bound(problem: Problem) -> float:

@@ -17,27 +17,35 @@ def _candidates(text: str) -> int | str:
 def _add_networks(parser: ArgumentParser, sizes: str | None, meaning: str) -> None:
     group = parser.add_argument_group("networks", "Random, unless a file is given.")
     group.add_argument("--num-users", type=int, nargs=sizes, metavar="N", help=f"users to draw (100){meaning}")
-    group.add_argument("--num-small-cells", type=int, nargs=sizes, metavar="N", help=f"small cells to draw (10){meaning}")
+    group.add_argument(
+        "--num-small-cells", type=int, nargs=sizes, metavar="N", help=f"small cells to draw (10){meaning}"
+    )
     group.add_argument("--layout", choices=("uniform", "hotspot"), help="where users are drawn (uniform)")
     group.add_argument("--network", type=Path, metavar="FILE", help="a network written by Network.save")
     group.add_argument("--channels", type=Path, metavar="FILE", help="link arrays in an .npz or .mat file")
-    group.add_argument("--unit", type=str.lower, choices=("db", "linear"), help="of --channels: losses in dB, or power gains")
+    group.add_argument(
+        "--unit", type=str.lower, choices=("db", "linear"), help="of --channels: losses in dB, or power gains"
+    )
     group.add_argument("--sites", type=Path, metavar="FILE", help="a table of sites")
     group.add_argument("--users", type=Path, metavar="FILE", help="a table of users; without it, users are drawn")
     group.add_argument("--macro", metavar="ID", help="the macro's id in --sites, unless a tier column names it")
     group.add_argument("--encoding", metavar="NAME", help="code page of tables that are not Unicode (cp1252)")
-    group.add_argument("--merge-m", type=float, metavar="M", help="sites this close are one mast (1 for OpenCelliD, else off)")
+    group.add_argument(
+        "--merge-m", type=float, metavar="M", help="sites this close are one mast (1 for OpenCelliD, else off)"
+    )
     radio = parser.add_argument_group("radio", "Flags win over --radio, which wins over the paper's values.")
     radio.add_argument("--radio", type=Path, metavar="FILE", help="TOML file of the settings below, with _ for -")
     for setting in fields(RadioConfig):
-        kind, meaning = int if setting.type is int else float, f"{setting.metadata['help']} ({setting.default:g})"
+        kind, meaning = (int if setting.type is int else float, f"{setting.metadata['help']} ({setting.default:g})")
         radio.add_argument(f"--{setting.name.replace('_', '-')}", type=kind, metavar="X", help=meaning)
 
 
 def _add_motion(parser: ArgumentParser, meaning: str) -> None:
     group = parser.add_argument_group("--env hetnet")
     group.add_argument("--speed-mps", type=float, nargs="+", metavar="V", help=f"users' speed (1.4){meaning}")
-    group.add_argument("--handover-loss", type=float, metavar="F", help="fraction of a period's rate lost to a handover (0)")
+    group.add_argument(
+        "--handover-loss", type=float, metavar="F", help="fraction of a period's rate lost to a handover (0)"
+    )
     group.add_argument("--periods", type=int, metavar="N", help="periods in an episode (100)")
     group.add_argument("--period-s", type=float, metavar="S", help="length of a period (1)")
 
@@ -63,7 +71,14 @@ def _train(parser: ArgumentParser) -> None:
     add("--checkpoints", type=int, metavar="N", help="times to validate and save")
     add("--validation-networks", type=int, metavar="N", help="networks that pick the best checkpoint")
     add("--learning-rate", type=float, metavar="X", help="at the start; it falls linearly to 0")
-    add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="any Stable-Baselines3 hyperparameter")
+    add(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any Stable-Baselines3 hyperparameter",
+    )
     add("--backhaul", choices=BACKHAUL_MODES, help="(per_cell)")
     add("--candidates", type=_candidates, metavar="N", help="small cells offered to each user, or all (2)")
     add("--networks", type=int, metavar="N", help="test networks in the closing comparison; 0 skips it (200)")
@@ -80,9 +95,19 @@ def _bench(parser: ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="S", help="which set of networks (0, the one to publish)")
     add("--split", choices=("test", "validation"), default="test", help="tune on validation networks (test)")
     add("--against", default="sinr", metavar="POLICY", help="the policy that wins and leads refer to (sinr)")
-    add("--env", choices=COLUMNS, default="offloading", help="hetnet compares over time; else where your predict object plays")
+    add(
+        "--env",
+        choices=COLUMNS,
+        default="offloading",
+        help="hetnet compares over time; else where your predict object plays",
+    )
     add("--candidates", type=_candidates, default=2, metavar="N", help="offered to your predict object (2)")
-    add("--out", type=Path, metavar="DIR", help="write JSON, CSV, Markdown, LaTeX and plots here; resumes if interrupted")
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write JSON, CSV, Markdown, LaTeX and plots here; resumes if interrupted",
+    )
     add("--overwrite", action="store_true", help="replace a different benchmark's results in --out")
     add("--json", action="store_true", help="print one JSON document and nothing else")
     _add_workers(parser, 1)
@@ -104,13 +129,17 @@ def _solve(parser: ArgumentParser) -> None:
 
 def _reproduce(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the figures, CSV files and report")
-    parser.add_argument("--quick", action="store_true", help="a few networks and no BONMIN: a rough look in under a minute")
+    parser.add_argument(
+        "--quick", action="store_true", help="a few networks and no BONMIN: a rough look in under a minute"
+    )
     _add_workers(parser, -1)
 
 
 def _speed(parser: ArgumentParser) -> None:
     parser.add_argument("--seconds", type=float, default=2.0, metavar="S", help="spent on each side of a ratio (2)")
-    parser.add_argument("--bonmin", type=int, default=0, metavar="N", help="also race BONMIN on N networks, 30 s each (0)")
+    parser.add_argument(
+        "--bonmin", type=int, default=0, metavar="N", help="also race BONMIN on N networks, 30 s each (0)"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
 
 
@@ -125,5 +154,7 @@ def build_parser() -> ArgumentParser:
         ("reproduce", _reproduce, "draw the paper's figures and check its claims"),
         ("speed", _speed, "measure speed and memory, as ratios within one run"),
     ):
-        add_flags(commands.add_parser(name, help=summary, description=summary, usage="%(prog)s [options]", allow_abbrev=False))
+        add_flags(
+            commands.add_parser(name, help=summary, description=summary, usage="%(prog)s [options]", allow_abbrev=False)
+        )
     return parser

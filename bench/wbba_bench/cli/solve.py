@@ -24,18 +24,32 @@ FORMAT_VERSION = 1
 
 
 def _check_outputs(args: Namespace) -> None:
-    taken = {path.resolve(): flag for flag, path in given(args, ("network", "channels", "sites", "users", "radio")).items()}
+    taken = {
+        path.resolve(): flag for flag, path in given(args, ("network", "channels", "sites", "users", "radio")).items()
+    }
     for flag, path in given(args, ("out", "plot", "save_network")).items():
         if path.resolve() in taken:
-            raise ValueError(f"--{flag.replace('_', '-')} would overwrite {path}, the file given to --{taken[path.resolve()]}.")
+            raise ValueError(
+                f"--{flag.replace('_', '-')} would overwrite {path}, the file given to --{taken[path.resolve()]}."
+            )
         taken[path.resolve()] = flag
 
 
 def _user_rows(network: Network, result: Allocation) -> list[dict[str, Any]]:
-    positions = [(None, None)] * network.num_users if network.user_positions_m is None else network.user_positions_m.tolist()
+    positions = (
+        [(None, None)] * network.num_users if network.user_positions_m is None else network.user_positions_m.tolist()
+    )
     columns = zip(network.user_ids, result.association.tolist(), result.rates.tolist(), positions, strict=True)
     return [
-        {"user_id": user, "cell": j, "cell_id": network.cell_ids[j], "rate": rate, "x_m": x, "y_m": y, "format_version": FORMAT_VERSION}
+        {
+            "user_id": user,
+            "cell": j,
+            "cell_id": network.cell_ids[j],
+            "rate": rate,
+            "x_m": x,
+            "y_m": y,
+            "format_version": FORMAT_VERSION,
+        }
         for user, j, rate, (x, y) in columns
     ]
 
@@ -72,7 +86,12 @@ def run(args: Namespace) -> None:
     bound = getattr(result, "upper_bound", None)
     if args.json:
         document = {name: np.asarray(value).tolist() for name, value in vars(result).items() if name != "trace"}
-        extra = {"upper_bound": bound, "policy": contender.label, "cell_ids": network.cell_ids, "user_ids": network.user_ids}
+        extra = {
+            "upper_bound": bound,
+            "policy": contender.label,
+            "cell_ids": network.cell_ids,
+            "user_ids": network.user_ids,
+        }
         print(json.dumps(stamped("solution", FORMAT_VERSION, document | extra)))
         return
     print(f"Policy {printable(contender.label)}, {args.backhaul} backhaul")

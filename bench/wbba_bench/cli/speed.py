@@ -25,7 +25,9 @@ def run(args: Namespace) -> None:
             bar(len(ratios))
         try:
             ratios.append(speed.mobile_env_ratio(seconds))
-            notes.append("mobile-env simulates a different model (no backhaul, several links a user); only the sizes match.")
+            notes.append(
+                "mobile-env simulates a different model (no backhaul, several links a user); only the sizes match."
+            )
         except ModuleNotFoundError as error:
             notes.append(f"No comparison with mobile-env: {error}")
         bar(11)

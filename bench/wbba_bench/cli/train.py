@@ -27,7 +27,9 @@ _ENVIRONMENT = ("backhaul", "candidates", "speed_mps", "handover_loss", "periods
 def _overrides(args: Namespace) -> dict[str, Any]:
     source, drawn = split_flags(args)
     # Absolute paths let a run resume from any folder.
-    source |= {name: str(Path(source[name]).resolve()) for name in ("network", "channels", "sites", "users") if name in source}
+    source |= {
+        name: str(Path(source[name]).resolve()) for name in ("network", "channels", "sites", "users") if name in source
+    }
     return given(args, _TOP_LEVEL) | {
         "environment": drawn | {name: single(value) for name, value in given(args, _ENVIRONMENT).items()},
         "source": source,

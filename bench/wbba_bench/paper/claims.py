@@ -73,10 +73,19 @@ def _both_rates(study: Study, point: Point, base: Point) -> dict[str, Estimate]:
 
 def _peaks(study: Study, source: str, claim: str, points: dict[str, Point], load: float) -> Claim:
     peaks = {name: study.estimate(partial(Sample.best_load, point=point)) for name, point in points.items()}
-    return Claim(source, claim, f"Best load: {_listing(peaks, 0)}", all(abs(p.value / load - 1) <= ABOUT for p in peaks.values()))
+    return Claim(
+        source, claim, f"Best load: {_listing(peaks, 0)}", all(abs(p.value / load - 1) <= ABOUT for p in peaks.values())
+    )
 
 
-def _extreme(study: Study, policy: str, rivals: Sequence[str], percent: int, pick: Callable[..., str], networks: int | None = None) -> tuple[str, Estimate]:
+def _extreme(
+    study: Study,
+    policy: str,
+    rivals: Sequence[str],
+    percent: int,
+    pick: Callable[..., str],
+    networks: int | None = None,
+) -> tuple[str, Estimate]:
     """A rate's gain over the rival that ``pick`` (max or min) selects by that rate."""
     sample = study.first(networks or study.effort.networks)
     rival = pick((name for name in rivals if name != policy), key=lambda name: sample.rate(P(name), percent))
@@ -87,16 +96,24 @@ def _extreme(study: Study, policy: str, rivals: Sequence[str], percent: int, pic
 def _abstract(study: Study) -> Iterator[Claim]:
     load = _typical_gain(study, P("distributed", users=200), P("distributed"))
     cells = _typical_gain(study, P("distributed", cells=10), P("distributed", cells=5))
-    sums = _lead(study, P("distributed", users=200), P("distributed")), _lead(study, P("distributed"), P("distributed", cells=5))
+    sums = (
+        _lead(study, P("distributed", users=200), P("distributed")),
+        _lead(study, P("distributed"), P("distributed", cells=5)),
+    )
     finding = (
         f"Doubling the users: {sums[0].text(1, ' nats')}, typical rate {load.text(1, '%')}. "
         f"Doubling the small cells from 5: {sums[1].text(1, ' nats')}, {cells.text(1, '%')}"
     )
     holds = abs(load.value) > abs(cells.value) and abs(sums[0].value) > abs(sums[1].value)
     yield Claim("Abstract", "Load matters more than the number of small cells", finding, holds)
-    peaks = {n: study.estimate(partial(Sample.best_load, point=P("distributed", antennas=n), loads=WIDE_LOADS)) for n in ANTENNAS}
+    peaks = {
+        n: study.estimate(partial(Sample.best_load, point=P("distributed", antennas=n), loads=WIDE_LOADS))
+        for n in ANTENNAS
+    }
     finding = "Best load for " + _listing({f"{n} antennas": peak for n, peak in peaks.items()}, 0)
-    yield Claim("Abstract", "The best load is about N_T", finding, all(abs(p.value / n - 1) <= ABOUT for n, p in peaks.items()))
+    yield Claim(
+        "Abstract", "The best load is about N_T", finding, all(abs(p.value / n - 1) <= ABOUT for n, p in peaks.items())
+    )
     gains = {mode: _typical_gain(study, Point(mode, "cre"), Point(mode, "sinr")) for mode in SCHEMES}
     finding = f"Typical rate over SINR: {_listing(gains, 1, '%')}"
     yield Claim("Abstract, VI-B", "CRE gains little once backhaul is wireless", finding, _small(*gains.values()))
@@ -117,17 +134,23 @@ def _unified(study: Study) -> Iterator[Claim]:
     yield Claim("VI-A, table", "unified: SINR is last in every measure, and CRE only slightly better", finding, holds)
     lead, typical = _lead(study, U("distributed"), U("cre")), _typical_gain(study, U("distributed"), U("cre"))
     finding = f"Over CRE: {lead.text(1, ' nats')}, typical rate {typical.text(0, '%')}"
-    yield Claim("VI-A, table", "unified: distributed is far ahead in sum log-rate", finding, typical.low > SMALL_PERCENT)
+    yield Claim(
+        "VI-A, table", "unified: distributed is far ahead in sum log-rate", finding, typical.low > SMALL_PERCENT
+    )
     for policy in ("distributed", "sinr"):
         change = _typical_gain(study, U(policy, cells=15), U(policy, cells=5))
         finding = f"Typical rate, from 5 to 15 small cells: {change.text(1, '%')}"
         yield Claim("VI-A", f"unified: the objective of {policy} hardly depends on N_S", finding, _small(change))
     points = {f"{cells} small cells": U("distributed", cells) for cells in CELL_COUNTS}
     yield _peaks(study, "VI-A", "unified: distributed peaks at about 100 users, for any N_S", points, 100)
-    yield _peaks(study, "VI-A", "unified: SINR and CRE peak at about 50 users", {name: U(name) for name in ("sinr", "cre")}, 50)
+    yield _peaks(
+        study, "VI-A", "unified: SINR and CRE peak at about 50 users", {name: U(name) for name in ("sinr", "cre")}, 50
+    )
     gaps = {f"{beta}:": study.estimate(partial(_gap, point=U(from_start(beta)))) for beta in STARTS}
     finding = f"Nats below the bound, by starting share: {_listing(gaps, 2)}"
-    yield Claim("IV-C, table", "unified: distributed is optimal", finding, all(g.value < EXACT_NATS for g in gaps.values()))
+    yield Claim(
+        "IV-C, table", "unified: distributed is optimal", finding, all(g.value < EXACT_NATS for g in gaps.values())
+    )
 
 
 def _gap(sample: Sample, point: Point) -> float:
@@ -137,7 +160,12 @@ def _gap(sample: Sample, point: Point) -> float:
 def _per_cell(study: Study) -> Iterator[Claim]:
     schemes = SCHEMES[PER_CELL][:-1]
     leads = {name: _lead(study, P(name), U(name)) for name in SCHEMES[UNIFIED][:-1]}
-    yield Claim("VI-B, table", "per_cell is better than unified", _listing(leads, 1, " nats"), all(x.low > 0 for x in leads.values()))
+    yield Claim(
+        "VI-B, table",
+        "per_cell is better than unified",
+        _listing(leads, 1, " nats"),
+        all(x.low > 0 for x in leads.values()),
+    )
     lead = _lead(study, P("balancing"), P("offloading"))
     holds = _small(_typical_gain(study, P("balancing"), P("offloading")))
     yield Claim("VI-B", "Balancing adds next to nothing to offloading", lead.text(3, " nats"), holds)
@@ -147,14 +175,24 @@ def _per_cell(study: Study) -> Iterator[Claim]:
     gains = {f"{name} {rate}": x for name in schemes[2:] for rate, x in _both_rates(study, P(name), P("sinr")).items()}
     claim = "per_cell: no scheme differs much from SINR in R50 and R90"
     yield Claim("VI-B, table", claim, _listing(gains, 1, "%"), _small(*gains.values()))
-    leads = {"distributed over offloading": _lead(study, P("distributed"), P("offloading")), "offloading over CRE": _lead(study, P("offloading"), P("cre"))}
+    leads = {
+        "distributed over offloading": _lead(study, P("distributed"), P("offloading")),
+        "offloading over CRE": _lead(study, P("offloading"), P("cre")),
+    }
     claim = "per_cell: in sum log-rate, distributed leads offloading, which leads CRE and SINR"
     leads["over SINR"] = _lead(study, P("offloading"), P("sinr"))
     yield Claim("VI-B, table", claim, _listing(leads, 2, " nats"), all(lead.low > 0 for lead in leads.values()))
     losses = 100.0 * (study.data[P("cre")]["sum_log_rate"] < study.data[P("sinr")]["sum_log_rate"] - 1e-9)
     share = study.estimate(lambda s: float(losses[s.picks].mean()))
-    yield Claim("Table", "per_cell: CRE is not sure to beat SINR", f"It loses on {share.text(0, '%')} of networks", share.value > 0)
-    yield _peaks(study, "VI-B", "per_cell: every scheme peaks at about 100 users", {name: P(name) for name in schemes}, 100)
+    yield Claim(
+        "Table",
+        "per_cell: CRE is not sure to beat SINR",
+        f"It loses on {share.text(0, '%')} of networks",
+        share.value > 0,
+    )
+    yield _peaks(
+        study, "VI-B", "per_cell: every scheme peaks at about 100 users", {name: P(name) for name in schemes}, 100
+    )
     ms = {name: study.estimate(lambda s, name=name: 1000 * s.mean(P(name), "seconds")) for name in schemes}  # type: ignore[misc]
     holds = max(ms["sinr"].value, ms["cre"].value) < ms["offloading"].value < ms["distributed"].value
     yield Claim("Table", "Cost rises from SINR and CRE to offloading to distributed", _listing(ms, 2, " ms"), holds)
@@ -189,22 +227,29 @@ def check_claims(study: Study) -> list[Claim]:
 
 def check_explanations(study: Study) -> list[Claim]:
     """Three hypotheses of our own about why the paper's results come out as they do."""
-    plain, full = _both_rates(study, U("macro"), U("sinr")), _rate_gain(study, U("distributed"), U("sinr"), 50)
+    plain, full = (_both_rates(study, U("macro"), U("sinr")), _rate_gain(study, U("distributed"), U("sinr"), 50))
     used = study.estimate(lambda s: s.mean(U("optimum"), "small_cell_users"))
     first = Claim(
         "Unified gain",
         "The gain under unified comes from not using the small cells",
-        f"Everyone on the macro, over SINR: {_listing(plain, 0, '%')}. The optimum puts {used.text(2)} users on small cells",
+        f"Everyone on the macro, over SINR: {_listing(plain, 0, '%')}. "
+        f"The optimum puts {used.text(2)} users on small cells",
         plain["R50"].value > 0.9 * full.value,
     )
     lead = _lead(study, U(from_start(STARTS[0])), U(from_start(STARTS[-1])))
     finding = f"A start at {STARTS[0]} beats a start at {STARTS[-1]} by {lead.text(1, ' nats')}"
-    second = Claim("Exactness", "Under unified, the distributed result depends on its start", finding, lead.low > EXACT_NATS)
+    second = Claim(
+        "Exactness", "Under unified, the distributed result depends on its start", finding, lead.low > EXACT_NATS
+    )
 
     def factor(sample: Sample, antennas: int = 100, unit: float = 1.0) -> float:
-        return sample.best_load(P("optimum", antennas=antennas), WIDE_LOADS, unit) / sample.best_load(P("optimum"), WIDE_LOADS)
+        return sample.best_load(P("optimum", antennas=antennas), WIDE_LOADS, unit) / sample.best_load(
+            P("optimum"), WIDE_LOADS
+        )
 
-    by_unit, by_antennas = study.estimate(partial(factor, unit=0.5)), study.estimate(partial(factor, antennas=50))
+    by_unit, by_antennas = (study.estimate(partial(factor, unit=0.5)), study.estimate(partial(factor, antennas=50)))
     finding = f"Halving every rate multiplies it by {by_unit.text()}; halving the antennas, by {by_antennas.text()}"
-    third = Claim("Best load", "The best load follows the rate unit more than N_T", finding, by_unit.high < by_antennas.low)
+    third = Claim(
+        "Best load", "The best load follows the rate unit more than N_T", finding, by_unit.high < by_antennas.low
+    )
     return [first, second, third]

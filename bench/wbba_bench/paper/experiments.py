@@ -76,7 +76,11 @@ def _points(effort: Effort) -> Iterator[Point]:
     yield Point(PER_CELL, "balancing")
     yield from (Point(UNIFIED, from_start(beta)) for beta in STARTS)
     for antennas in ANTENNAS:
-        yield from (Point(PER_CELL, policy, 10, users, antennas) for users in WIDE_LOADS for policy in ("distributed", "optimum"))
+        yield from (
+            Point(PER_CELL, policy, 10, users, antennas)
+            for users in WIDE_LOADS
+            for policy in ("distributed", "optimum")
+        )
 
 
 def _job(point: Point, effort: Effort) -> Job:

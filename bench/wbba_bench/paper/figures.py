@@ -72,12 +72,24 @@ def _cdf_chart(study: Study, backhaul: str, sizes: list[tuple[int, int]]) -> Cha
     if backhaul == PER_CELL and (few := study.effort.bonmin_networks):
         for policy in (*SCHEMES[backhaul], "bonmin"):
             rows += _cdf(f"$N_S$ = 10, $N_U$ = 100, {few} networks", study.first(few), Point(backhaul, policy))
-    return Chart(f"rate_cdf_{backhaul}", f"Distribution of user rates, {backhaul}", _RATE, _BELOW, rows, 3 if backhaul == UNIFIED else len({r["panel"] for r in rows}))
+    return Chart(
+        f"rate_cdf_{backhaul}",
+        f"Distribution of user rates, {backhaul}",
+        _RATE,
+        _BELOW,
+        rows,
+        3 if backhaul == UNIFIED else len({r["panel"] for r in rows}),
+    )
 
 
 def _quantile_chart(study: Study, backhaul: str) -> Chart:
     rows = [
-        _row(f"R{percent}, $N_U$ = {users}", policy, cells, study.estimate(partial(Sample.rate, point=Point(backhaul, policy, cells, users), percent=percent)))
+        _row(
+            f"R{percent}, $N_U$ = {users}",
+            policy,
+            cells,
+            study.estimate(partial(Sample.rate, point=Point(backhaul, policy, cells, users), percent=percent)),
+        )
         for users in (100, 200)
         for percent in (50, 90)
         for policy in SCHEMES[backhaul]
@@ -91,19 +103,33 @@ def _load_chart(study: Study, backhaul: str, over_sinr: bool = False) -> Chart:
         return sample.mean(point) - (sample.mean(point._replace(policy="sinr")) if over_sinr else 0)
 
     rows = [
-        _row(f"$N_S$ = {cells}", policy, users, study.estimate(partial(value, point=Point(backhaul, policy, cells, users))))
+        _row(
+            f"$N_S$ = {cells}",
+            policy,
+            users,
+            study.estimate(partial(value, point=Point(backhaul, policy, cells, users))),
+        )
         for cells in CELL_COUNTS
         for policy in (*SCHEMES[backhaul], "macro")
         for users in LOADS
     ]
     if over_sinr:
-        return Chart(f"gain_{backhaul}", f"Gain over SINR against load, {backhaul}", _USERS, "Gain over SINR (nats)", rows)
+        return Chart(
+            f"gain_{backhaul}", f"Gain over SINR against load, {backhaul}", _USERS, "Gain over SINR (nats)", rows
+        )
     return Chart(f"load_{backhaul}", f"Sum log-rate against load, {backhaul}", _USERS, _SUM, rows)
 
 
 def _best_load_chart(study: Study) -> Chart:
     rows = [
-        _row(panel, policy, antennas, study.estimate(partial(Sample.best_load, point=Point(PER_CELL, policy, antennas=antennas), loads=WIDE_LOADS, unit=unit)))
+        _row(
+            panel,
+            policy,
+            antennas,
+            study.estimate(
+                partial(Sample.best_load, point=Point(PER_CELL, policy, antennas=antennas), loads=WIDE_LOADS, unit=unit)
+            ),
+        )
         for panel, unit in (("Rates halved", 0.5), ("Rates in bit/s/Hz", 1.0), ("Rates multiplied by 1.5", 1.5))
         for policy in ("distributed", "optimum")
         for antennas in ANTENNAS
@@ -115,12 +141,19 @@ def _best_load_chart(study: Study) -> Chart:
 def _convergence_chart(network: Network) -> Chart:
     rows = []
     for backhaul, start in ((PER_CELL, 0.2), (UNIFIED, 0.3), (UNIFIED, 0.001)):
-        trace, panel = solve(network, "distributed", backhaul, initial_beta=start).trace, f"{backhaul}, from $\\beta$ = {start}"
+        trace, panel = (
+            solve(network, "distributed", backhaul, initial_beta=start).trace,
+            f"{backhaul}, from $\\beta$ = {start}",
+        )
         assert trace is not None
         steps = len(trace.sum_log_rate)
         lines = {"each iterate": trace.sum_log_rate, "distributed": np.maximum.accumulate(trace.sum_log_rate)}
         lines |= {name: np.full(steps, solve(network, name, backhaul).sum_log_rate) for name in ("sinr", "optimum")}
-        rows += [{"panel": panel, "policy": name, "x": t, "y": y} for name, line in lines.items() for t, y in enumerate(line.tolist(), 1)]
+        rows += [
+            {"panel": panel, "policy": name, "x": t, "y": y}
+            for name, line in lines.items()
+            for t, y in enumerate(line.tolist(), 1)
+        ]
     caption = "Convergence of the distributed algorithm on the first test network; its line is the best iterate so far"
     return Chart("convergence", caption, "Inner iterations", "Sum log-rate (nats)", rows, share_y=False)
 
@@ -140,7 +173,9 @@ def _draw(chart: Chart) -> Figure:
             if policy == "each iterate":
                 look = {"color": "#aaaaaa", "linewidth": 0.6}
             elif "low" in rows[0]:
-                ax.vlines(x, [row["low"] for row in rows], [row["high"] for row in rows], color=look["color"], linewidth=1)
+                ax.vlines(
+                    x, [row["low"] for row in rows], [row["high"] for row in rows], color=look["color"], linewidth=1
+                )
                 ax.set_xscale("log" if chart.log_x else "linear")
                 ax.set_xticks(x, [str(tick) for tick in x])
                 ax.xaxis.set_minor_locator(NullLocator())
@@ -153,7 +188,14 @@ def _draw(chart: Chart) -> Figure:
         ax.set_xlabel(chart.x_label)
     for ax in axes[:, 0]:
         ax.set_ylabel(chart.y_label)
-    figure.legend(list(handles.values()), list(handles), loc="outside upper center", ncols=len(handles), frameon=False, handlelength=3)
+    figure.legend(
+        list(handles.values()),
+        list(handles),
+        loc="outside upper center",
+        ncols=len(handles),
+        frameon=False,
+        handlelength=3,
+    )
     return figure
 
 
@@ -192,7 +234,10 @@ def write_figures(study: Study, folder: Path, advance: Callable[[int], None]) ->
         chart = make()
         figure = _draw(chart)
         named = {"x": chart.x_label.replace("$", ""), "y": chart.y_label}
-        rows = [{named.get(key, key): x.replace("$", "") if key == "panel" else x for key, x in row.items()} for row in chart.rows]
+        rows = [
+            {named.get(key, key): x.replace("$", "") if key == "panel" else x for key, x in row.items()}
+            for row in chart.rows
+        ]
         _write(folder, chart.name, figure, rows)
         captions[chart.name] = chart.caption
         advance(len(captions))

@@ -29,8 +29,9 @@ under `per_cell` and {unified_gap:.2f} nats under `unified`, where each solve ha
 ## Claims
 
 Where the paper gives a word instead of a number, *little*, *slight* and *hardly* mean a change in rate of under
-{small:g}%, *about* means within {about:.0%}, and *optimal* means within {exact:g} nats. A quoted percentage holds if it lies
-within {points:g} points of our interval. An ordering holds if the means are in that order; the interval shows how firmly.
+{small:g}%, *about* means within {about:.0%}, and *optimal* means within {exact:g} nats.
+A quoted percentage holds if it lies within {points:g} points of our interval. An ordering of rates holds if the
+estimates are in that order; the interval shows how firmly.
 
 {claims}
 
@@ -56,7 +57,9 @@ within {points:g} points of our interval. An ordering holds if the means are in 
 
 
 def _table(rows: list[Claim], heading: str) -> str:
-    return markdown_table([(heading, "claim", "measured", "verdict"), *((*row[:3], VERDICTS[row.holds]) for row in rows)], "---")
+    return markdown_table(
+        [(heading, "claim", "measured", "verdict"), *((*row[:3], VERDICTS[row.holds]) for row in rows)], "---"
+    )
 
 
 def _largest_gap(study: Study, backhaul: str) -> float:
@@ -91,7 +94,9 @@ def reproduce(folder: Path, quick: bool, jobs: int, scheduler: str | None) -> li
         points=claims.POINTS,
         claims=_table(verdicts, "where"),
         explanations=_table(explanations, "subject"),
-        figures="".join(f"\n**{for_markdown(caption)}.**\n\n![{name}]({name}.png)\n" for name, caption in captions.items()),
+        figures="".join(
+            f"\n**{for_markdown(caption)}.**\n\n![{name}]({name}.png)\n" for name, caption in captions.items()
+        ),
     )
     write_text(page, text)
     rows = [claim._asdict() | {"format_version": FORMAT_VERSION} for claim in verdicts + explanations]
