@@ -15,14 +15,16 @@ from wbba_env.kernels.compiler import allocating_kernel, kernel
 from wbba_env.validation import Floats, Ints, check_integer, check_number
 
 STARTS = (0.001, 0.1, 0.2, 0.3, 0.5)
+# Steps for mu and nu. A gentle nu lets a cell's own share grow; a unified share must be defended firmly.
+_PER_CELL_STEPS, _UNIFIED_STEPS = (0.3, 0.05), (1.0, 3.0)
 
 
 def distributed(
     problem: Problem,
     *,
     initial_beta: float | Sequence[float] = STARTS,
-    mu_step: float = 1.0,
-    nu_step: float = 1.0,
+    mu_step: float | None = None,
+    nu_step: float | None = None,
     inner_iterations: int = 100,
     outer_iterations: int = 10,
 ) -> Answer:
@@ -30,7 +32,11 @@ def distributed(
     starts = list(initial_beta) if isinstance(initial_beta, Sequence | np.ndarray) else [initial_beta]
     if not starts:
         raise ValueError("initial_beta must hold at least one share from 0 to 0.999.")
-    steps = check_number("mu_step", mu_step, 0, 100), check_number("nu_step", nu_step, 0, 100)
+    tuned = _UNIFIED_STEPS if problem.band[0] else _PER_CELL_STEPS
+    steps = (
+        tuned[0] if mu_step is None else check_number("mu_step", mu_step, 0, 100),
+        tuned[1] if nu_step is None else check_number("nu_step", nu_step, 0, 100),
+    )
     inner = check_integer("inner_iterations", inner_iterations, 1, 100_000)
     outer = check_integer("outer_iterations", outer_iterations, 1, 1000)
     runs = []
