@@ -18,12 +18,12 @@ def one_per_cell(network: Network) -> np.ndarray:
 
 
 class Cautious:
-    """Takes the best immediate gain, less what later users would lose by it."""
+    """Joins a small cell only where that gains more than later users would lose by it."""
 
     def predict(self, observation: np.ndarray) -> tuple[int, None]:
         names = COLUMNS["offloading"]
         column = dict(zip(names, observation.reshape(-1, len(names)).T, strict=True))
-        gain, displaced = (column[name] / (1 - abs(column[name])) for name in ("gain", "displaced_total"))
+        gain, displaced = (column[name] / (1 - abs(column[name])) for name in ("open_gain", "displaced_total"))
         return int(np.where(column["available"] > 0, gain - displaced, -np.inf).argmax()), None
 
 

@@ -40,7 +40,7 @@ _ASSOCIATION = (
     Column("usual_link_rate", RATE_SCALE, "mean r[j,k] of the users so far, this one included, whose strongest is j"),
     Column("macro_rate_lead", GAIN_SCALE, "how far this user's macro rate per beam is above the mean of those users"),
 )
-_OFFLOADING = (*_SEQUENTIAL, Column("pending", LOAD_SCALE, "users on the small cell who have yet to decide"))
+_OFFLOADING = (*_SEQUENTIAL, Column("open_gain", GAIN_SCALE, "gain of joining from the macro, were all the rivals on the macro too"))
 _HETNET = (
     *_SHARED,
     Column("queue_place", LOAD_SCALE, "users ahead of this one in the small cell's queue"),
@@ -59,5 +59,5 @@ PROGRESS, REMAINING, DEMAND, RIVAL_BEST, RIVAL_TOTAL, DISPLACED_BEST, DISPLACED_
     len(_SHARED), len(_SEQUENTIAL)
 )
 USUAL_LINK_RATE, MACRO_RATE_LEAD = range(len(_SEQUENTIAL), len(_ASSOCIATION))
-PENDING = len(_SEQUENTIAL)
+OPEN_GAIN = len(_SEQUENTIAL)
 QUEUE_PLACE, QUEUE_GAIN, QUEUE_MARGIN, TREND, SPEED, HANDOVER_COST = range(len(_SHARED), len(_HETNET))

@@ -13,7 +13,6 @@ from stable_baselines3.common.buffers import RolloutBuffer
 
 from wbba_agents.policies import RowScorer
 from wbba_agents.vec_env import SequentialVecEnv
-from wbba_env.columns import PRESENT
 from wbba_env.kernels.compiler import allocating_kernel
 from wbba_env.validation import Ints
 
@@ -52,11 +51,11 @@ class CellCreditBuffer(RolloutBuffer):
     def attach(self, env: SequentialVecEnv, critic: RowScorer) -> None:
         self._env, self._critic = env, critic
         self._cells = np.zeros((self.buffer_size, self.n_envs, env.batch.num_actions - 1), np.int64)
-        self._to_come = np.zeros_like(self.rewards)
+        self._num_users = np.zeros_like(self.rewards)
 
     def add(self, *args: Any, **kwargs: Any) -> None:
         self._cells[self.pos] = self._env.last_offered[:, 1:]
-        self._to_come[self.pos] = self._env.last_to_come
+        self._num_users[self.pos] = self._env.last_num_users
         super().add(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: NDArray[Any]) -> None:
@@ -66,11 +65,9 @@ class CellCreditBuffer(RolloutBuffer):
             )
         ends = np.vstack([self.episode_starts[1:], dones], dtype=np.float32)
         actions = self.actions[..., 0].astype(np.int64)
-        # Leaving the macro makes every later departure worth less. Those rewards fall on other cells, so
-        # the move is charged for them here: to first order, the later departures over the macro's load.
-        departures = (actions > 0) - (1 - self.observations[..., PRESENT])
-        rewards = self.rewards - departures * max(float(departures.mean()), 0.0) * self._to_come.clip(max=1)
         self.advantages = cell_advantages(
-            self._cells, actions, rewards, values, ends, float(self.gamma), float(self.gae_lambda)
+            self._cells, actions, self.rewards, values, ends, float(self.gamma), float(self.gae_lambda)
         )
         self.returns = self.advantages + self.values
+        # Over a range of sizes this gives each episode the same weight, or large networks would drown out the small.
+        self.advantages *= self._num_users.mean() / self._num_users

@@ -60,7 +60,7 @@ class SequentialVecEnv(_NativeVecEnv):
 
     Attributes:
         last_offered: (envs, actions) the cell behind each action at the latest step.
-        last_to_come: (envs,) at that step, the users still to come as a fraction of the macro's load.
+        last_num_users: (envs,) the size of each network at that step.
     """
 
     def __init__(self, env: str, num_envs: int, **settings: Any) -> None:
@@ -81,7 +81,7 @@ class SequentialVecEnv(_NativeVecEnv):
         if not batch.episodes["num_users"][0]:
             raise ResetNeeded("Call reset() before step().")
         self.last_offered = batch.offered_cells()
-        self.last_to_come = (batch.episodes["num_users"] - batch.episodes["step"] - 1) / batch.cells["load"][:, 0]
+        self.last_num_users = batch.episodes["num_users"].copy()
         observations, rewards, dones = batch.step(
             check_indices("actions", self._actions, self.num_envs, batch.num_actions - 1)
         )

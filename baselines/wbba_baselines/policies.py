@@ -6,6 +6,7 @@ from typing import Any
 
 from wbba_baselines import rules
 from wbba_baselines.bonmin import bonmin
+from wbba_baselines.displacement import displacement
 from wbba_baselines.distributed import distributed
 from wbba_baselines.optimum import optimum
 from wbba_baselines.problem import make_problem
@@ -27,6 +28,7 @@ SOLVERS: dict[str, Callable[..., Answer]] = {
         rules.greedy,
         rules.lookahead,
         rules.local_search,
+        displacement,
     )
 }
 POLICIES = tuple(SOLVERS)

@@ -8,6 +8,7 @@ import numpy as np
 from wbba_env.allocation import band_of
 from wbba_env.kernels.compiler import Records, allocating_kernel, kernel
 from wbba_env.kernels.objective import CELL, Band, join_gain, occupy, sharing_terms, transfer
+from wbba_env.kernels.propagation import radio_record
 from wbba_env.network import Network
 from wbba_env.validation import Floats, Ints
 
@@ -23,6 +24,7 @@ class Problem(NamedTuple):
     utility: Floats
     backhaul_rates: Floats
     band: Band
+    radio: Records
 
 
 def make_problem(network: Network, backhaul: str, previous: Ints | None = None, handover_loss: float = 0.0) -> Problem:
@@ -31,7 +33,8 @@ def make_problem(network: Network, backhaul: str, previous: Ints | None = None, 
     utility = np.log(rates, out=np.full(rates.shape, -np.inf), where=rates > 0)
     if previous is not None:
         utility += math.log1p(-handover_loss) * (np.arange(rates.shape[1]) != previous[:, None])
-    return Problem(network.sinr.T, rates, utility, network.backhaul_rates, band_of(network, backhaul))
+    band, radio = band_of(network, backhaul), radio_record(network.config)
+    return Problem(network.sinr.T, rates, utility, network.backhaul_rates, band, radio)
 
 
 @allocating_kernel

@@ -5,8 +5,8 @@ import numpy as np
 from wbba_baselines.problem import Problem, cells_of, fill_worths, move
 from wbba_baselines.solution import Answer
 from wbba_env.kernels.compiler import Records, allocating_kernel, kernel
-from wbba_env.kernels.objective import join_gain, transfer
-from wbba_env.validation import Floats, Ints, check_choice, check_integer, check_number
+from wbba_env.kernels.objective import join_gain
+from wbba_env.validation import Floats, Ints, check_choice, check_number
 
 # A move must gain more than rounding error, or a search could cycle.
 _LEAST_GAIN = 1e-11
@@ -32,7 +32,7 @@ def cre(problem: Problem, *, bias_db: float = 3.0) -> Answer:
 def offloading(problem: Problem) -> Answer:
     """The paper's Algorithm 2: from SINR, each macro user in turn moves to the small cell that gains most."""
     association = sinr(problem).association
-    _one_pass(problem, association, np.flatnonzero(association == 0), 1, 0)
+    _one_pass(problem, association, np.flatnonzero(association == 0), 1, False)
     return Answer(association)
 
 
@@ -40,7 +40,7 @@ def balancing(problem: Problem) -> Answer:
     """Offloading, then one pass in which small-cell users may move to other small cells."""
     association = offloading(problem).association
     users = np.argsort(association, kind="stable")[np.count_nonzero(association == 0) :]
-    _one_pass(problem, association, users, 1, 0)
+    _one_pass(problem, association, users, 1, False)
     return Answer(association)
 
 
@@ -50,25 +50,25 @@ def greedy(problem: Problem, *, start: str = "sinr") -> Answer:
     From ``start="macro"`` this is the online rule: users arrive in index order.
     """
     if check_choice("start", start, ("sinr", "macro")) == "sinr":
-        return _offloading_pass(problem, 0)
+        return _offloading_pass(problem, look_ahead=False)
     association = np.zeros(len(problem.rates), np.int64)
-    _one_pass(problem, association, np.arange(len(association)), 0, 0)
+    _one_pass(problem, association, np.arange(len(association)), 0, False)
     return Answer(association)
 
 
-def lookahead(problem: Problem, *, depth: int = 1) -> Answer:
-    """As greedy, adding what the best ``depth`` later users could still gain on each cell."""
-    return _offloading_pass(problem, check_integer("depth", depth, 1, 1000))
+def lookahead(problem: Problem) -> Answer:
+    """As greedy, adding the best gain left on each cell for a later macro user."""
+    return _offloading_pass(problem, look_ahead=True)
 
 
 def local_search(problem: Problem) -> Answer:
     """From SINR, repeat the best single move until none gains."""
-    return Answer(climb(problem, sinr(problem).association))
+    return Answer(_climb(problem, sinr(problem).association))
 
 
-def _offloading_pass(problem: Problem, depth: int) -> Answer:
+def _offloading_pass(problem: Problem, look_ahead: bool) -> Answer:
     association = sinr(problem).association
-    _one_pass(problem, association, np.argsort(association == 0, kind="stable"), 0, depth)
+    _one_pass(problem, association, np.argsort(association == 0, kind="stable"), 0, look_ahead)
     return Answer(association)
 
 
@@ -81,36 +81,24 @@ def _best_cell(worths: Floats, present: int, first_cell: int) -> int:
     return best
 
 
-@allocating_kernel
-def _later_gain(problem: Problem, cells: Records, j: int, first: int, following: Ints, depth: int) -> float:
-    """The highest total gain as up to ``depth`` users linked from ``first`` join cell ``j``, the best each time."""
-    total, running, count, joined = 0.0, 0.0, 0, np.empty(depth, np.int64)
-    while count < depth:
-        best, best_gain, k = -1, -np.inf, first
-        while k >= 0:
-            log_ratio = problem.utility[k, j] - problem.utility[k, 0]
-            gain = join_gain(cells, j, problem.rates[k, j], log_ratio, problem.band)
-            if gain > best_gain and k not in joined[:count]:
-                best, best_gain = k, gain
-            k = following[k]
-        if best < 0:
-            break
-        transfer(cells, j, problem.rates[best, j], 1, problem.band)
-        joined[count], count, running = best, count + 1, running + best_gain
-        total = max(total, running)
-    for k in joined[:count]:
-        transfer(cells, j, problem.rates[k, j], -1, problem.band)
-    return total
+@kernel
+def _later_gain(problem: Problem, cells: Records, j: int, k: int, following: Ints) -> float:
+    """The best gain on cell ``j`` among the macro users linked from ``k``; 0 if none gains."""
+    best = 0.0
+    while k >= 0:
+        log_ratio = problem.utility[k, j] - problem.utility[k, 0]
+        best, k = max(best, join_gain(cells, j, problem.rates[k, j], log_ratio, problem.band)), following[k]
+    return best
 
 
 @allocating_kernel
-def _one_pass(problem: Problem, association: Ints, users: Ints, first_cell: int, depth: int) -> None:
+def _one_pass(problem: Problem, association: Ints, users: Ints, first_cell: int, look_ahead: bool) -> None:
     """Let ``users`` in turn take the best of their own cell and those from ``first_cell`` on."""
     cells = cells_of(problem, association)
     worths = np.empty(len(cells))
     # For each small cell, a list of the macro users still to come whose strongest small cell it is.
     first, following, listed = (np.full(len(cells), -1), np.full(len(association), -1), np.zeros_like(association))
-    if depth and len(cells) > 1:
+    if look_ahead and len(cells) > 1:
         for k in users[::-1]:
             j = 1 + int(np.argmax(problem.rates[k, 1:]))
             if association[k] == 0 and problem.rates[k, j] > 0:
@@ -122,15 +110,15 @@ def _one_pass(problem: Problem, association: Ints, users: Ints, first_cell: int,
         fill_worths(problem, cells, k, worths)
         for j in range(1, len(cells)):
             if first[j] >= 0 and worths[j] > -np.inf:
-                worths[j] -= _later_gain(problem, cells, j, first[j], following, depth)
+                worths[j] -= _later_gain(problem, cells, j, first[j], following)
                 move(problem, cells, association, k, j)
-                worths[j] += _later_gain(problem, cells, j, first[j], following, depth)
+                worths[j] += _later_gain(problem, cells, j, first[j], following)
                 move(problem, cells, association, k, 0)
         move(problem, cells, association, k, _best_cell(worths, present, first_cell))
 
 
 @allocating_kernel
-def climb(problem: Problem, association: Ints) -> Ints:
+def _climb(problem: Problem, association: Ints) -> Ints:
     """Repeat the best single move, in place, until none gains."""
     worths = np.empty(problem.rates.shape[1])
     while True:

@@ -25,7 +25,7 @@ from wbba_env.seeds import MAX_NETWORKS, SUITE_VERSION
 from wbba_env.validation import check_backhaul, check_choice, check_integer
 
 _PAPER = ("sinr", "cre", "offloading", "balancing", "distributed")
-DEFAULT_POLICIES = ("macro", *_PAPER, "greedy", "lookahead", "local_search", "optimum")
+DEFAULT_POLICIES = ("macro", *_PAPER, "greedy", "lookahead", "local_search", "displacement", "optimum")
 DEFAULT_HETNET_POLICIES = (
     "sinr",
     "cre",

@@ -74,8 +74,8 @@ def test_baselines_keep_their_strength():
     mean = {name: np.mean([solve(network, name).sum_log_rate for network in networks]) for name in QUICK}
     score = {name: (value - mean["sinr"]) / (mean["optimum"] - mean["sinr"]) for name, value in mean.items()}
     assert mean["distributed"] > max(mean["offloading"], mean["sinr"] + 2.4)
-    assert score["distributed"] > 0.8
-    assert min(score["lookahead"], score["local_search"]) > 0.96
+    assert score["distributed"] > 0.89
+    assert min(score["lookahead"], score["local_search"], score["displacement"]) > 0.96
     r50 = {
         name: np.median([solve(n, name, "unified").rates for n in networks[:40]]) for name in ("sinr", "distributed")
     }

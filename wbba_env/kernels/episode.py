@@ -1,7 +1,7 @@
 """Episodes in which users decide one at a time, for one environment or a batch.
 
-A user's rivals are macro users whose strongest small cell is the same: those still to come when
-offloading, and those who have already arrived otherwise. Each cell links its rivals in order of worth.
+A user's rivals are users whose strongest small cell is the same: those still to come when offloading,
+and otherwise earlier ones who chose the macro. Each cell keeps its best rivals in order of worth.
 """
 
 import math
@@ -11,8 +11,8 @@ import numpy as np
 from wbba_env import columns as col
 from wbba_env.kernels import streams
 from wbba_env.kernels.compiler import Record, Records, allocating_kernel, kernel
-from wbba_env.kernels.objective import Band, clear, sharing_terms, transfer
-from wbba_env.kernels.observation import RIVAL_DEPTH, Rows, observe, worth
+from wbba_env.kernels.objective import LOG_RATIO, RATE, RIVAL_DEPTH, WORTH, Band, clear, sharing_terms, transfer
+from wbba_env.kernels.observation import Rows, observe, worth
 from wbba_env.kernels.propagation import draw_cells, draw_losses, draw_users, fill_sinr, link_rate, next_strongest
 from wbba_env.validation import Floats, Ints
 
@@ -53,8 +53,8 @@ USER = np.dtype(
         ("rate", np.float64),
         ("log_ratio", np.float64),
         ("worth", np.float64),
-        ("next_rival", np.int32),
-        ("previous_rival", np.int32),
+        ("pushed_off", np.float64, 3),
+        ("place", np.int32),
         # The rank of the serving cell, and the user who decides at the step with this index.
         ("rank", np.int32),
         ("turn", np.int32),
@@ -63,7 +63,6 @@ USER = np.dtype(
 )
 # One action of one user. A cell of -1 offers nothing.
 LINK = np.dtype([("rate", np.float64), ("log_ratio", np.float64), ("gain", np.float64), ("cell", np.int64)], align=True)
-_HEAD, _UNLISTED = -1, -2
 
 
 @kernel
@@ -92,30 +91,30 @@ def rank_links(radio: Record, sinr: Floats, links: Records) -> float:
 
 
 @kernel
-def _enlist(cell: Record, users: Records, k: int) -> None:
-    """Make user ``k`` a rival. One too far down the list can never be read, so it is left out."""
+def _enlist(cell: Record, user: Record) -> None:
+    """Make a user one of the cell's rivals. It remembers its place, and the rival that it pushed off the end."""
+    rivals, place = cell.rivals, min(cell.demand, RIVAL_DEPTH)
     cell.demand += 1
-    previous, following = _HEAD, cell.first_rival
-    for _ in range(RIVAL_DEPTH):
-        if following < 0 or users[following].worth <= users[k].worth:
-            users[k].previous_rival, users[k].next_rival = previous, following
-            if previous == _HEAD:
-                cell.first_rival = k
+    while place and rivals[place - 1, WORTH] <= user.worth:
+        place -= 1
+        for field in range(3):
+            if place + 1 < RIVAL_DEPTH:
+                rivals[place + 1, field] = rivals[place, field]
             else:
-                users[previous].next_rival = k
-            return
-        previous, following = following, users[following].next_rival
-    users[k].previous_rival = _UNLISTED
+                user.pushed_off[field] = rivals[place, field]
+    user.place = place
+    if place < RIVAL_DEPTH:
+        rivals[place, RATE], rivals[place, LOG_RATIO], rivals[place, WORTH] = user.rate, user.log_ratio, user.worth
 
 
 @kernel
-def _delist(cell: Record, users: Records, k: int) -> None:
+def _delist(cell: Record, user: Record) -> None:
     """Undo the latest `_enlist`."""
+    rivals = cell.rivals
+    for place in range(user.place, min(cell.demand, RIVAL_DEPTH)):
+        for field in range(3):
+            rivals[place, field] = rivals[place + 1, field] if place + 1 < RIVAL_DEPTH else user.pushed_off[field]
     cell.demand -= 1
-    if users[k].previous_rival == _HEAD:
-        cell.first_rival = users[k].next_rival
-    elif users[k].previous_rival != _UNLISTED:
-        users[users[k].previous_rival].next_rival = users[k].next_rival
 
 
 @kernel
@@ -132,13 +131,14 @@ def _call_next_user(rules: Record, episode: Record, cells: Records, users: Recor
     if users[k].rank:
         transfer(cells, j, users[k].rate, -1, band)
         cells[j].pending -= 1
-    elif rules.offloading and j > 0:
-        _delist(cells[j], users, k)
+        cells[j].pending_rate_sum = cells[j].pending_rate_sum - users[k].rate if cells[j].pending else 0.0
+    if rules.offloading and j > 0:
+        _delist(cells[j], users[k])
     elif j > 0:
         cells[j].seen += 1
         cells[j].seen_rate_sum += users[k].rate
         cells[j].seen_macro_rate_sum += links[k, 0].rate
-    observe(rows, cells, users, links[k], users[k].rank, episode.step, band)
+    observe(rows, cells, links[k], users[k].rank, episode.step, band)
 
 
 @kernel
@@ -162,6 +162,7 @@ def begin(
             if rules.offloading and sinr[k, j] > sinr[k, 0]:
                 transfer(cells, j, user.rate, 1, band)
                 cells[j].pending += 1
+                cells[j].pending_rate_sum += user.rate
                 user.rank, users[turn].turn = 1, k
                 value, turn = value + user.log_ratio, turn + 1
     for k in range(len(sinr)):
@@ -169,9 +170,10 @@ def begin(
             users[turn].turn = k
             turn += 1
     if rules.offloading:
-        for k in range(len(sinr) - 1, -1, -1):
-            if users[k].rank == 0 and _strongest(links, k) > 0:
-                _enlist(cells[_strongest(links, k)], users, k)
+        for step in range(len(sinr) - 1, -1, -1):
+            k = users[step].turn
+            if _strongest(links, k) > 0:
+                _enlist(cells[_strongest(links, k)], users[k])
     episode.start_value = episode.value = value + sharing_terms(cells, band)
     observations[i] = 0
     _call_next_user(rules, episode, cells, users, links, observations[i])
@@ -185,7 +187,7 @@ def observe_again(i: int, state: tuple[Records, ...], observations: Rows) -> Non
         observations[i, 0, col.AVAILABLE] = observations[i, 0, col.PROGRESS] = 1
     else:
         cells, k, band = state[2][i, : episode.num_cells], episode.user, _band(state[0][0], episode)
-        observe(observations[i], cells, users, state[4][i, k], users[k].rank, episode.step, band)
+        observe(observations[i], cells, state[4][i, k], users[k].rank, episode.step, band)
 
 
 @kernel
@@ -200,7 +202,7 @@ def decide(i: int, state: tuple[Records, ...], rank: int, observations: Rows) ->
     transfer(cells, link.cell, link.rate, 1, _band(rules, episode))
     users[k].rank = rank
     if not rules.offloading and rank == 0 and _strongest(links, k) > 0:
-        _enlist(cells[_strongest(links, k)], users, k)
+        _enlist(cells[_strongest(links, k)], users[k])
     episode.value += gain
     episode.step += 1
     finished = episode.step == episode.num_users

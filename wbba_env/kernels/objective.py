@@ -15,6 +15,9 @@ import numpy as np
 from wbba_env.kernels.compiler import Records, kernel
 from wbba_env.validation import Floats, Ints
 
+# How many of its best rivals a cell keeps, which bounds the cost of a step, and what it keeps of each.
+RIVAL_DEPTH = 8
+RATE, LOG_RATIO, WORTH = range(3)
 CELL = np.dtype(
     [
         ("load", np.float64),
@@ -22,12 +25,13 @@ CELL = np.dtype(
         ("backhaul_rate", np.float64),
         ("beta", np.float64),
         # Kept by the environments for their observations.
+        ("pending_rate_sum", np.float64),
         ("seen_rate_sum", np.float64),
         ("seen_macro_rate_sum", np.float64),
         ("seen", np.int32),
-        ("first_rival", np.int32),
         ("demand", np.int32),
         ("pending", np.int32),
+        ("rivals", np.float64, (RIVAL_DEPTH, 3)),
     ],
     align=True,
 )
@@ -116,8 +120,8 @@ def clear(cells: Records, backhaul_rate: Floats, band: Band) -> None:
         cell = cells[j]
         cell.load = cell.rate_sum = cell.beta = 0.0
         cell.backhaul_rate = backhaul_rate[j - 1] if j else 0.0
-        cell.seen_rate_sum = cell.seen_macro_rate_sum = 0.0
-        cell.first_rival, cell.seen, cell.demand, cell.pending = -1, 0, 0, 0
+        cell.pending_rate_sum = cell.seen_rate_sum = cell.seen_macro_rate_sum = 0.0
+        cell.seen = cell.demand = cell.pending = 0
     cells[0].load = band[2]
 
 

@@ -7,11 +7,9 @@ from numpy.typing import NDArray
 
 from wbba_env import columns as col
 from wbba_env.kernels.compiler import Record, Records, kernel
-from wbba_env.kernels.objective import Band, joint_term, other_shares
+from wbba_env.kernels.objective import LOG_RATIO, RATE, RIVAL_DEPTH, Band, join_gain, joint_term, other_shares
 
 Rows = NDArray[np.float32]
-# A cell's list of rivals is kept in order, and read, to this depth. It bounds the cost of a step.
-RIVAL_DEPTH = 8
 _NO_RIVAL_GAIN = -3.0
 _OFFLOADING_COLUMNS = len(col.SPECS["offloading"])
 
@@ -50,42 +48,42 @@ def describe_cell(row: Rows, cells: Records, j: int, rate: float, band: Band) ->
 
 @kernel
 def _rival_gains(
-    users: Records, cell: Record, state: tuple[float, float, float, float], others: float, band: Band
+    cell: Record, state: tuple[float, float, float, float], others: float, band: Band
 ) -> tuple[float, float]:
     """The first rival's gain, and the best total as rivals join in turn."""
     load, rate_sum, macro_load, term = state
-    first, total, running, k = _NO_RIVAL_GAIN, 0.0, 0.0, cell.first_rival
+    first, total, running = _NO_RIVAL_GAIN, 0.0, 0.0
     # Under a heavy load the first users to join lose, because they alone pay for the backhaul share.
     patience = 2 if band[2] > 7.5 * band[1] else 0
-    for depth in range(RIVAL_DEPTH):
-        if k < 0:
-            break
-        rival = users[k]
-        load, rate_sum, macro_load = load + 1, rate_sum + rival.rate, macro_load - 1
+    for depth in range(min(cell.demand, RIVAL_DEPTH)):
+        load, rate_sum, macro_load = load + 1, rate_sum + cell.rivals[depth, RATE], macro_load - 1
         after = joint_term(load, rate_sum, cell.backhaul_rate, macro_load, others, band)
-        gain = rival.log_ratio + after - term
+        gain = cell.rivals[depth, LOG_RATIO] + after - term
         if depth == 0:
             first = max(gain, first)
         if gain <= 0 and depth >= patience:
             break
         running += gain
-        total, term, k = max(total, running), after, rival.next_rival
+        total, term = max(total, running), after
     return first, total
 
 
 @kernel
-def _describe_rivalry(row: Rows, cells: Records, users: Records, link: Record, macro_rate: float, band: Band) -> float:
+def _describe_rivalry(row: Rows, cells: Records, link: Record, macro_rate: float, band: Band) -> float:
     """Fill a small cell's rival columns; return the gain of joining it from the macro."""
-    cell, macro_load, others = cells[link.cell], cells[0].load, other_shares(cells, link.cell, band)
-    load, rate_sum = cell.load, cell.rate_sum
+    cell, others = cells[link.cell], other_shares(cells, link.cell, band)
+    # Users who are on the cell but have yet to decide count as rivals, so here they wait on the macro.
+    load, macro_load = cell.load - cell.pending, cells[0].load + cell.pending
+    rate_sum = max(cell.rate_sum - cell.pending_rate_sum, 0.0) if load else 0.0
     before = joint_term(load, rate_sum, cell.backhaul_rate, macro_load, others, band)
     after = joint_term(load + 1, rate_sum + link.rate, cell.backhaul_rate, macro_load - 1, others, band)
-    best, total = _rival_gains(users, cell, (load, rate_sum, macro_load, before), others, band)
+    best, total = _rival_gains(cell, (load, rate_sum, macro_load, before), others, band)
     joined = (load + 1, rate_sum + link.rate, macro_load - 1, after)
-    best_after, total_after = _rival_gains(users, cell, joined, others, band)
+    best_after, total_after = _rival_gains(cell, joined, others, band)
+    gain = link.log_ratio + after - before
     row[col.DEMAND] = squash(cell.demand, col.DEMAND_SCALE)
     if len(row) == _OFFLOADING_COLUMNS:
-        row[col.PENDING] = squash(cell.pending, col.LOAD_SCALE)
+        row[col.OPEN_GAIN] = squash(gain, col.GAIN_SCALE)
     elif cell.seen:
         row[col.USUAL_LINK_RATE] = squash(cell.seen_rate_sum / cell.seen, col.RATE_SCALE)
         row[col.MACRO_RATE_LEAD] = squash(macro_rate - cell.seen_macro_rate_sum / cell.seen, col.GAIN_SCALE * band[1])
@@ -93,18 +91,18 @@ def _describe_rivalry(row: Rows, cells: Records, users: Records, link: Record, m
     row[col.RIVAL_TOTAL] = squash(total, col.GAIN_SCALE)
     row[col.DISPLACED_BEST] = squash(max(best, 0.0) - max(best_after, 0.0), col.GAIN_SCALE)
     row[col.DISPLACED_TOTAL] = squash(total - total_after, col.GAIN_SCALE)
-    return link.log_ratio + after - before
+    return join_gain(cells, link.cell, link.rate, link.log_ratio, band) if cell.pending else gain
 
 
 @kernel
-def observe(rows: Rows, cells: Records, users: Records, links: Records, present: int, step: int, band: Band) -> None:
+def observe(rows: Rows, cells: Records, links: Records, present: int, step: int, band: Band) -> None:
     """Describe one user's ``links`` in zeroed ``rows``, and store the gain of each over the macro.
 
     ``cells`` counts the user on the macro; ``present`` is the rank of the cell that it really has.
     """
     for rank in range(1, len(links)):
         if links[rank].cell > 0:
-            links[rank].gain = _describe_rivalry(rows[rank], cells, users, links[rank], links[0].rate, band)
+            links[rank].gain = _describe_rivalry(rows[rank], cells, links[rank], links[0].rate, band)
     progress, remaining = step / band[2], squash(band[2] - step - 1, col.COUNT_SCALE)
     for rank in range(len(links)):
         link, row = links[rank], rows[rank]
