@@ -19,7 +19,7 @@ def root():
 
 
 @pytest.fixture
-def wbba(capsys, tmp_path, monkeypatch):
+def wbba(capfd, tmp_path, monkeypatch):
     """Runs a command line in a fresh folder; returns its output, parsed under --json, or with ``fails`` its error."""
     from wbba_bench.cli import main
 
@@ -28,7 +28,7 @@ def wbba(capsys, tmp_path, monkeypatch):
     def run(line, *more, fails=False):
         arguments = [*line.split(), *map(str, more)]
         status = main(arguments)
-        out, run.err = capsys.readouterr()
+        out, run.err = capfd.readouterr()
         assert status == (2 if fails else 0), run.err
         return run.err if fails else json.loads(out) if "--json" in arguments else out
 

@@ -40,7 +40,10 @@ _ASSOCIATION = (
     Column("usual_link_rate", RATE_SCALE, "mean r[j,k] of the users so far, this one included, whose strongest is j"),
     Column("macro_rate_lead", GAIN_SCALE, "how far this user's macro rate per beam is above the mean of those users"),
 )
-_OFFLOADING = (*_SEQUENTIAL, Column("open_gain", GAIN_SCALE, "gain of joining from the macro, were all the rivals on the macro too"))
+_OFFLOADING = (
+    *_SEQUENTIAL,
+    Column("open_gain", GAIN_SCALE, "gain of joining from the macro, were all the rivals on the macro too"),
+)
 _HETNET = (
     *_SHARED,
     Column("queue_place", LOAD_SCALE, "users ahead of this one in the small cell's queue"),

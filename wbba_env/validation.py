@@ -22,7 +22,7 @@ MAX_LINKS = 50_000_000
 def _span(low: float, high: float) -> str:
     if high == math.inf:
         return "" if low == -math.inf else f" of at least {low}"
-    return f" from {low} to {high}"
+    return f" from {low} to {high}".removesuffix(".0")
 
 
 def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:

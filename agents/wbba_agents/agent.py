@@ -23,7 +23,16 @@ Layer = tuple[NDArray[np.float32], NDArray[np.float32]]
 
 # Squashed nats are spread out again, up to this many, so that a network can add and compare them.
 MOST_NATS = 12.0
-_IN_NATS = ("gain", "open_gain", "rival_best", "rival_total", "displaced_best", "displaced_total", "queue_gain", "queue_margin")
+_IN_NATS = (
+    "gain",
+    "open_gain",
+    "rival_best",
+    "rival_total",
+    "displaced_best",
+    "displaced_total",
+    "queue_gain",
+    "queue_margin",
+)
 
 
 def nat_columns(env: str) -> NDArray[np.float32]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +13,7 @@ from wbba_env.validation import check_choice, check_integer
 
 ALGORITHMS = ("ppo", "a2c", "dqn")
 _PRESETS = Path(__file__).with_name("configs")
+_LEAST_UPDATES = 50
 _TABLES = ("environment", "radio", "source", "hyperparameters")
 
 
@@ -75,6 +76,13 @@ class TrainConfig:
         """Plain lists and dictionaries, as a run folder stores them."""
         return dict(json.loads(json.dumps(asdict(self), default=asdict)))
 
+    @staticmethod
+    def of_run(folder: str | PathLike[str]) -> "TrainConfig":
+        """The configuration that a run folder records, to resume or repeat it."""
+        from wbba_agents.runs import read_run
+
+        return read_run(Path(folder))["config"]
+
     @classmethod
     def load(cls, config: str | PathLike[str] | None = None, **overrides: Any) -> Self:
         """The tuned values for ``env`` and ``algo``, changed by a TOML file or preset, then by ``overrides``."""
@@ -95,7 +103,17 @@ class TrainConfig:
         values = merge(read_toml(_PRESETS / f"{env}-{algo}.toml"), given)
         if "credit" not in given and not _separable(values):
             values["credit"] = "episode"
-        return cls(**values)
+        checked = cls(**values)
+        untouched = "num_envs" not in given and not {"n_steps", "batch_size"} & set(given["hyperparameters"])
+        return checked._fit_to_steps() if untouched and algo == "ppo" and env != "hetnet" else checked
+
+    def _fit_to_steps(self) -> Self:
+        """Halve PPO's batches until a run much shorter than the tuned one still makes enough updates."""
+        tuned = self.hyperparameters
+        if self.num_envs <= 4 or self.steps >= _LEAST_UPDATES * self.num_envs * tuned["n_steps"]:
+            return self
+        smaller = tuned | {"batch_size": tuned["batch_size"] // 2}
+        return replace(self, num_envs=self.num_envs // 2, hyperparameters=smaller)._fit_to_steps()
 
 
 def _separable(values: Mapping[str, Any]) -> bool:

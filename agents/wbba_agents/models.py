@@ -1,6 +1,7 @@
 """From a configuration to environments and a Stable-Baselines3 model, and the model's state as plain arrays."""
 
 import inspect
+import math
 from typing import Any
 
 import torch
@@ -13,7 +14,7 @@ from wbba_agents.policies import RowActorCritic, RowQPolicy
 from wbba_agents.vec_env import SequentialVecEnv, SharedUsersVecEnv
 from wbba_env.envs import HetNetEnv
 from wbba_env.files.archive import Arrays
-from wbba_env.validation import check_choice, check_number
+from wbba_env.validation import check_choice, check_integer, check_number
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}
 _FIXED = ("policy", "env", "policy_kwargs", "seed", "device", "verbose", "tensorboard_log")
@@ -29,13 +30,16 @@ def build_model(config: TrainConfig, variants: list[dict[str, Any]]) -> Any:
         if config.credit == "cell" and variants[0].get("reward", "gain") != "gain":
             raise ValueError("credit = cell needs the reward gain; use credit = episode with another.")
     algorithm, arguments = _ALGORITHMS[config.algo], dict(config.hyperparameters)
-    known = [name for name in inspect.signature(algorithm).parameters if name not in _FIXED and name[0] != "_"]
-    for name in arguments:
-        check_choice(f"A hyperparameter of {config.algo}", name, known)
+    parameters = inspect.signature(algorithm).parameters
+    known = [name for name in parameters if name not in _FIXED and name[0] != "_"]
+    for name, value in arguments.items():
+        default = parameters[check_choice(f"A hyperparameter of {config.algo}", name, known)].default
+        if type(default) is float:
+            check_number(name, value, 0, 1 if name in ("gamma", "gae_lambda") else math.inf)
+        elif type(default) is int:
+            check_integer(name, value, {"gradient_steps": -1, "learning_starts": 0}.get(name, 1))
     if "learning_rate" in arguments:
-        arguments["learning_rate"] = LinearSchedule(
-            check_number("learning_rate", arguments["learning_rate"], 0), 0.0, 1.0
-        )
+        arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
     shape: dict[str, Any] = {"env": config.env, "hidden": config.hidden}
     if config.algo != "dqn":
         shape["first_value_row"] = int(config.credit == "cell")

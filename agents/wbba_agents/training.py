@@ -1,7 +1,10 @@
 """The training loop: validate, checkpoint and log while Stable-Baselines3 learns."""
 
 import math
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,21 @@ from wbba_agents.validation import Validation
 from wbba_env.generators import NetworkGenerator
 from wbba_env.network import Network
 from wbba_env.seeds import MAX_NETWORKS, network_seed
+
+# Stable-Baselines3 seeds global generators, so runs on threads of one process, as in a Dask worker, take turns.
+_TURN = threading.Lock()
+
+
+@contextmanager
+def _alone_on_one_thread() -> Iterator[None]:
+    """Networks this small train no faster on more threads, and one keeps a seed's result the same."""
+    with _TURN:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
 
 
 class _Checkpoints(BaseCallback):
@@ -86,21 +104,18 @@ def run_training(
 ) -> Agent:
     """See `wbba_agents.train`."""
     runs.check_free(folder, resume, overwrite)
-    variants, threads = environment_variants(config, network), torch.get_num_threads()
-    # Networks this small train no faster on more threads, and one keeps a seed's result the same anywhere it runs.
-    torch.set_num_threads(1)
-    try:
+    variants = environment_variants(config, network)
+    with _alone_on_one_thread():
         model = build_model(config, variants)
         folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / runs.LOCK_FILE, timeout=1):
-            runs.check_free(folder, resume, overwrite)
+        try:
+            lock = FileLock(folder / runs.LOCK_FILE).acquire(timeout=1)
+        except Timeout:
+            raise FileExistsError(f"Another process is training in {folder}.") from None
+        with lock, progress_bar(f"Training {config.algo.upper()}", config.steps, progress) as bar:
+            runs.check_free(folder, resume, overwrite)  # Another process may have finished here meanwhile.
             runs.open_run(folder, config, sample_network(variants[0]), resume)
-            with progress_bar(f"Training {config.algo.upper()}", config.steps, progress) as bar:
-                _learn(model, config, folder, _Checkpoints(config, folder, variants, bar))
-    except Timeout:
-        raise FileExistsError(f"Another process is training in {folder}.") from None
-    finally:
-        torch.set_num_threads(threads)
+            _learn(model, config, folder, _Checkpoints(config, folder, variants, bar))
     return load_agent(folder)
 
 

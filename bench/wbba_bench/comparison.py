@@ -20,6 +20,7 @@ from wbba_env.config import RadioConfig
 from wbba_env.envs import HetNetEnv
 from wbba_env.generators import FixedNetwork, NetworkGenerator, make_generator
 from wbba_env.layouts import Hotspots
+from wbba_env.mobility import WALKING_MPS
 from wbba_env.network import Network
 from wbba_env.seeds import MAX_NETWORKS, SUITE_VERSION
 from wbba_env.validation import check_backhaul, check_choice, check_integer
@@ -65,16 +66,12 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
         "backhaul": scenario.backhaul,
     }
     if scenario.env == "hetnet":
-        env = HetNetEnv(network=first, **dict(scenario.motion))
-        speed = dict(scenario.motion).get(
-            "speed_mps", "default" if "mobility" not in dict(scenario.motion) else "custom"
+        motion = dict(scenario.motion)
+        env, usual = HetNetEnv(network=first, **motion), 0.0 if first.user_positions_m is None else WALKING_MPS
+        description["speed_mps"] = (
+            "custom" if "mobility" in motion else np.asarray(motion.get("speed_mps", usual)).tolist()
         )
-        description |= {
-            "speed_mps": speed,
-            "handover_loss": env.handover_loss,
-            "periods": env.periods,
-            "period_s": env.period_s,
-        }
+        description |= {name: getattr(env, name) for name in ("handover_loss", "periods", "period_s")}
     return description | {"radio": asdict(first.config), "first_network": first.fingerprint}
 
 
@@ -136,6 +133,7 @@ def benchmark(
         scenarios.append(Scenario(generator, check_backhaul(mode), seed, split, env, candidates, motion))
     if networks is None:
         networks = 20 if over_time else 1 if isinstance(scenarios[0].generator, FixedNetwork) else 200
+    descriptions = [_describe(scenario) for scenario in scenarios]
     request = {
         "suite": f"{split}-v{SUITE_VERSION}" if network is None else "own networks",
         "split": split,
@@ -144,7 +142,7 @@ def benchmark(
         "env": env,
         "against": against,
         "policies": [contender.label for contender in contenders],
-        "scenarios": [_describe(scenario) for scenario in scenarios],
+        "scenarios": descriptions,
     }
     folder = None if out is None else Path(out)
     if folder and (folder / RESULTS_FILE).exists() and not overwrite and Results.load(folder).request != request:
@@ -153,7 +151,7 @@ def benchmark(
     measured = iter(run_sweep(work, folder and folder / "parts", jobs, scheduler, "Comparing" if progress else None))
     rows: list[dict[str, Any]] = []
     spreads = []
-    for number, described in enumerate(map(_describe, scenarios)):
+    for number, described in enumerate(descriptions):
         place = {"scenario": number} | {
             key: value for key, value in described.items() if key not in ("radio", "first_network")
         }

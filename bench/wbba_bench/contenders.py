@@ -18,8 +18,8 @@ from typing import Any
 import cloudpickle
 import joblib
 
-from wbba_agents import SHIPPED_AGENTS, Agent, load_agent
-from wbba_agents.runs import RUN_FILE, read_run
+from wbba_agents import SHIPPED_AGENTS, Agent, TrainConfig, load_agent
+from wbba_agents.runs import RUN_FILE
 from wbba_baselines import POLICIES, ReferencePolicy
 from wbba_baselines.handovers import RULES
 from wbba_baselines.policies import SOLVERS, check_settings
@@ -73,18 +73,16 @@ def _reference(text: str, name: str, assignments: str) -> Contender:
 def _run_folder(folder: Path) -> Contender:
     agent, family = load_agent(folder), None
     if (folder / RUN_FILE).is_file():
-        family = json.dumps(read_run(folder)["config"].to_json() | {"seed": None}, sort_keys=True)
+        family = json.dumps(TrainConfig.of_run(folder).to_json() | {"seed": None}, sort_keys=True)
     return Contender(str(folder), agent, family=family)
 
 
 def _imported(place: str, name: str) -> Any:
     """The object ``name`` in a Python file or module that the user named."""
     folder = str(Path(place).resolve().parent if place.endswith(".py") else Path.cwd())
-    sys.path.append(folder)
-    try:
-        members = runpy.run_path(place) if place.endswith(".py") else vars(import_module(place))
-    finally:
-        sys.path.remove(folder)
+    if folder not in sys.path:
+        sys.path.append(folder)  # It stays, for imports that the policy or a worker process makes later.
+    members = runpy.run_path(place) if place.endswith(".py") else vars(import_module(place))
     if name not in members:
         raise ValueError(f"{place} defines nothing named {name!r}.")
     return members[name]() if inspect.isclass(members[name]) else members[name]

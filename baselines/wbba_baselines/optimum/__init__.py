@@ -14,24 +14,24 @@ from wbba_env.validation import check_number
 
 # Added to every bound, per user, to cover rounding in sums of logarithms.
 _ROUNDING = 1e-11
+_SOLVERS = {False: solve_per_cell, True: solve_unified}
 
 
 @cache
-def _compile() -> None:
+def _compile(unified: bool) -> None:
     """Solve a tiny network, so that compiling the kernels is not taken from a caller's time limit."""
     network = Network.from_path_loss([150.0, 150.0], [100.0], [[100.0, 110.0]])
-    solve_per_cell(make_problem(network, "per_cell"), 1e-6, math.inf)
+    _SOLVERS[unified](make_problem(network, "unified" if unified else "per_cell"), 1e-6, math.inf)
 
 
 def optimum(problem: Problem, *, gap: float = 1e-6, time_limit: float = 60.0) -> Answer:
     """An association within ``gap`` nats of a proven bound, or the best found after ``time_limit`` seconds."""
     gap, time_limit = check_number("gap", gap, 0), check_number("time_limit", time_limit, 0)
-    _compile()
+    _compile(problem.band[0])
     deadline = time.monotonic() + time_limit
     if problem.rates.shape[1] == 1:
         association = macro(problem).association
         bound = value_of(problem, association)
     else:
-        solver = solve_unified if problem.band[0] else solve_per_cell
-        association, bound = solver(problem, max(gap, 1e-8), deadline)
+        association, bound = _SOLVERS[problem.band[0]](problem, max(gap, 1e-8), deadline)
     return Answer(association, bound + _ROUNDING * len(association))

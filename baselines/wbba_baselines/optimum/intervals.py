@@ -3,11 +3,13 @@
 import heapq
 import math
 import time
+from functools import partial
 from typing import Any
 
 import highspy
 import numpy as np
 
+from wbba_baselines.distributed import distributed
 from wbba_baselines.optimum.highs import is_optimal, new_model
 from wbba_baselines.problem import Problem, value_of
 from wbba_baselines.rules import greedy, macro
@@ -85,7 +87,7 @@ def solve_unified(problem: Problem, gap: float, deadline: float) -> tuple[Ints, 
     is worth at most G(b(high)) - low.
     """
     num_users, capped = len(problem.rates), _Capped(problem, gap, deadline)
-    best = max(macro(problem).association, greedy(problem).association, key=lambda a: value_of(problem, a))
+    best = max((start(problem).association for start in (macro, greedy, distributed)), key=partial(value_of, problem))
     best_value, closed = value_of(problem, best), -math.inf
     # (-bound, low, high, a bound on G at high, whether to solve with whole choices next)
     waiting = [(-_first_bound(problem), 0.0, math.inf, _first_bound(problem), False)]

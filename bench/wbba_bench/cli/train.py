@@ -12,7 +12,7 @@ from wbba_agents import TrainConfig, train
 from wbba_agents.config import merge
 from wbba_agents.problems import environment_variants
 from wbba_agents.progress import progress_bar
-from wbba_agents.runs import RUN_FILE, check_free, read_run
+from wbba_agents.runs import RUN_FILE, check_free
 from wbba_bench.assignments import parse_assignments
 from wbba_bench.cli.bench import with_references
 from wbba_bench.cli.networks import given, open_and_report, radio_settings, single, split_flags
@@ -55,11 +55,11 @@ def _plan(args: Namespace) -> tuple[Path, dict[Path, TrainConfig]]:
     out, seeds = args.out or _default_folder(config, args), list(dict.fromkeys(args.seed or []))
     started = [path.parent for path in (*out.glob(RUN_FILE), *sorted(out.glob(f"seed-*/{RUN_FILE}")))]
     if args.resume and started and args.config is None:
-        config = TrainConfig(**merge(read_run(started[0])["config"].to_json(), overrides))
+        config = TrainConfig(**merge(TrainConfig.of_run(started[0]).to_json(), overrides))
     if args.resume and not started:
         print(f"There is no run in {out} yet, so one starts.", file=sys.stderr)
     if args.resume and started and out not in started:
-        seeds = seeds or [read_run(folder)["config"].seed for folder in started]
+        seeds = seeds or [TrainConfig.of_run(folder).seed for folder in started]
     elif len(seeds) < 2:
         return out, {out: replace(config, seed=seeds[0]) if seeds else config}
     return out, {out / f"seed-{seed}": replace(config, seed=seed) for seed in seeds}
