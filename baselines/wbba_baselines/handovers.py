@@ -21,9 +21,9 @@ def a3(
     decision: Decision,
     memory: dict[str, Any],
     *,
-    hysteresis_db: float = 1.0,
+    hysteresis_db: float = 6.0,
     time_to_trigger: int = 1,
-    bias_db: float = 0.0,
+    bias_db: float = 9.0,
 ) -> Ints:
     """Hand over to the best cell that has beaten the serving one by ``hysteresis_db``, long enough.
 
