@@ -1,9 +1,12 @@
 """The paper's yardstick: its mixed-integer problem given to BONMIN, in a process that can be killed."""
 
+import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ from wbba_baselines.solution import Answer, SolverError
 from wbba_env.validation import check_number, require
 
 _WORKER = Path(__file__).with_name("bonmin_worker.py")
+_WORKING = 0.95  # The fraction of the time limit after which BONMIN is asked for its best.
 
 
 def bonmin(problem: Problem, *, time_limit: float = 30.0) -> Answer:
@@ -32,17 +36,38 @@ def bonmin(problem: Problem, *, time_limit: float = 30.0) -> Answer:
             unified=problem.band[0],
             beams=problem.band[1],
             start=sinr(problem).association,
-            # BONMIN looks at the clock only between nodes, so it is told to stop early.
-            stop_at=time.time() + 0.9 * time_limit,
+            stop_at=time.time() + _WORKING * time_limit,
         )
+        late, cause = _run_worker(folder, time_limit)
+        if cause is None:
+            return Answer(np.load(folder / "association.npy"))
+    if late:
+        raise SolverError(f"BONMIN gave no answer within time_limit={time_limit:g} s and was stopped.")
+    raise SolverError(f"BONMIN failed: {cause}")
+
+
+def _run_worker(folder: Path, time_limit: float) -> tuple[bool, str | None]:
+    """Whether the worker had to be interrupted, and why it failed, if it did.
+
+    BONMIN's own limit counts CPU time and is checked only between nodes, so it can be seconds late. On SIGINT it
+    returns its best association at once. Windows cannot send that signal.
+    """
+    command, late = [sys.executable, "-P", str(_WORKER)], False
+    with (
+        (folder / "errors.txt").open("wb") as errors,
+        subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors) as worker,
+    ):
         try:
-            command = [sys.executable, "-P", str(_WORKER)]
-            done = subprocess.run(
-                command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=time_limit
-            )
+            worker.wait(_WORKING * time_limit)
         except subprocess.TimeoutExpired:
-            raise SolverError(f"BONMIN gave no answer within time_limit={time_limit:g} s and was stopped.") from None
-        if done.returncode or not (folder / "association.npy").exists():
-            cause = done.stderr.strip().splitlines()[-1:] or [f"exit status {done.returncode}"]
-            raise SolverError(f"BONMIN failed: {cause[0]}")
-        return Answer(np.load(folder / "association.npy"))
+            late = True
+            if os.name != "nt":
+                worker.send_signal(signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                worker.wait((1 - _WORKING) * time_limit)
+        finally:
+            worker.kill()
+    if not worker.returncode and (folder / "association.npy").exists():
+        return late, None
+    lines = (folder / "errors.txt").read_text(errors="replace").strip().splitlines()
+    return late, lines[-1] if lines else f"exit status {worker.returncode}"

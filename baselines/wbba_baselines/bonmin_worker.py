@@ -3,6 +3,7 @@
 It imports nothing of this project, so that it starts quickly.
 """
 
+import signal
 import sys
 import time
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # It is meant for BONMIN, which installs a handler of its own.
     data = np.load("problem.npz")
     rates, backhaul, unified = data["rates"], data["backhaul_rates"], bool(data["unified"])
     (num_users, num_cells), linked = rates.shape, rates > 0

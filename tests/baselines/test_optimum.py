@@ -71,6 +71,7 @@ def test_bonmin_solves_a_small_network(mode, capfd):
     ("script", "limit", "message"),
     [
         ("import time; time.sleep(600)", 0.5, "within time_limit=0.5 s"),
+        ("import signal, time; signal.signal(2, signal.SIG_IGN); time.sleep(600)", 0.5, "within time_limit=0.5 s"),
         ("raise RuntimeError('no luck')", 30, "failed: .*no luck"),
     ],
 )
@@ -79,6 +80,15 @@ def test_a_hung_or_failed_bonmin_is_a_clear_error(script, limit, message, tmp_pa
     monkeypatch.setattr(import_module("wbba_baselines.bonmin"), "_WORKER", tmp_path / "worker.py")
     with pytest.raises(SolverError, match=message):
         solve(Network.random(3, 1, 0), "bonmin", time_limit=limit)
+
+
+def test_a_late_bonmin_is_asked_for_its_best(tmp_path, monkeypatch):
+    script = "import time, numpy\ntry: time.sleep(600)\nexcept KeyboardInterrupt: numpy.save('association', [1, 0, 1])"
+    (tmp_path / "worker.py").write_text("import signal; signal.signal(2, signal.default_int_handler)\n" + script)
+    module = import_module("wbba_baselines.bonmin")
+    monkeypatch.setattr(module, "_WORKER", tmp_path / "worker.py")
+    monkeypatch.setattr(module, "_WORKING", 0.1)
+    assert solve(Network.random(3, 1, 0), "bonmin").association.tolist() == [1, 0, 1]
 
 
 def test_a_missing_extra_is_named():

@@ -66,7 +66,8 @@ def reach_m(network: Network) -> float:
 class Picture:
     """Axes with a fixed backdrop, and artists that `update` moves."""
 
-    def __init__(self, ax: Axes, network: Network) -> None:
+    def __init__(self, ax: Axes, scene: Scene) -> None:
+        network = scene.network
         reach = reach_m(network)
         self._points_per_m = 72 * min(ax.bbox.size) / ax.figure.dpi / (2 * reach)
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -88,10 +89,10 @@ class Picture:
             *(self._backhaul, self._access, self._cells, self._users),
             *(macro, self._deciding, self._labels, self._title),
         ]
-        self._add_legend(ax)
+        self._add_legend(ax, scene.deciding is not None)
 
     @staticmethod
-    def _add_legend(ax: Axes) -> None:
+    def _add_legend(ax: Axes, deciding: bool) -> None:
         colour = tuple(_PALETTE[0])
         entries: dict[str, dict[str, Any]] = {
             "macro": {"marker": "^", "color": _INK},
@@ -101,6 +102,8 @@ class Picture:
             "backhaul link": {"linestyle": "--", "color": colour},
             "user being decided": {"marker": "o", "color": "#e00000", "markerfacecolor": "none", "markersize": 9},
         }
+        if not deciding:
+            del entries["user being decided"]
         handles = [
             Line2D([], [], label=label, linestyle=look.pop("linestyle", "none"), **look)
             for label, look in entries.items()
@@ -137,5 +140,6 @@ def plot(network: Network, allocation: Allocation | None, ax: Axes | None) -> Ax
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=FIGURE_INCHES, layout="constrained").subplots()
-    Picture(ax, network).update(Scene(network, allocation))
+    scene = Scene(network, allocation)
+    Picture(ax, scene).update(scene)
     return ax

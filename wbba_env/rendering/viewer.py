@@ -18,15 +18,15 @@ class Viewer:
     def __init__(self) -> None:
         self._figure = Figure(figsize=FIGURE_INCHES, dpi=100)
         self._canvas = FigureCanvasAgg(self._figure)
-        self._extent: tuple[float, float] | None = None
+        self._extent: tuple[float, float, bool] | None = None
         self._image: Any = None
 
     def frame(self, scene: Scene) -> NDArray[np.uint8]:
         """(640, 640, 3) RGB pixels. Needs no display."""
-        extent = scene.network.config.radius_m, reach_m(scene.network)
+        extent = scene.network.config.radius_m, reach_m(scene.network), scene.deciding is None
         if extent != self._extent:
             self._figure.clear()
-            self._picture = Picture(self._figure.add_axes((0.14, 0.16, 0.78, 0.78)), scene.network)
+            self._picture = Picture(self._figure.add_axes((0.14, 0.16, 0.78, 0.78)), scene)
             for artist in self._picture.moving:
                 artist.set_animated(True)
             self._canvas.draw()

@@ -147,14 +147,15 @@ def _unified(study: Study) -> Iterator[Claim]:
         study, "VI-A", "unified: SINR and CRE peak at about 50 users", {name: U(name) for name in ("sinr", "cre")}, 50
     )
     gaps = {f"{beta}:": study.estimate(partial(_gap, point=U(from_start(beta)))) for beta in STARTS}
-    finding = f"Nats below the bound, by starting share: {_listing(gaps, 2)}"
+    finding = f"Nats below the optimum, by starting share: {_listing(gaps, 2)}"
     yield Claim(
         "IV-C, table", "unified: distributed is optimal", finding, all(g.value < EXACT_NATS for g in gaps.values())
     )
 
 
 def _gap(sample: Sample, point: Point) -> float:
-    return sample.mean(point._replace(policy="optimum"), "upper_bound") - sample.mean(point)
+    """Against the optimum's association, not its bound, so that no tolerance counts against a scheme."""
+    return sample.mean(point._replace(policy="optimum")) - sample.mean(point)
 
 
 def _per_cell(study: Study) -> Iterator[Claim]:
@@ -210,7 +211,7 @@ def _bonmin(study: Study) -> Iterator[Claim]:
         yield from (Claim(*claim, "BONMIN was not run", None) for claim in claims)
         return
     schemes, gap = SCHEMES[PER_CELL][:-1], study.estimate(partial(_gap, point=P("bonmin")), few)
-    yield Claim(*claims[0], f"{gap.text(2, ' nats')} below the bound", gap.value < EXACT_NATS)
+    yield Claim(*claims[0], f"{gap.text(2, ' nats')} below the optimum", gap.value < EXACT_NATS)
     lead = _lead(study, P("bonmin"), P("distributed"), few)
     yield Claim(*claims[1], lead.text(2, " nats"), lead.value > 0)
     finding, gain = _extreme(study, "bonmin", schemes, 90, min, few)

@@ -154,7 +154,10 @@ def _convergence_chart(network: Network) -> Chart:
             for name, line in lines.items()
             for t, y in enumerate(line.tolist(), 1)
         ]
-    caption = "Convergence of the distributed algorithm on the first test network; its line is the best iterate so far"
+    caption = (
+        "The distributed algorithm on the first test network. Users choose whole cells, so its iterates can keep "
+        "oscillating; its line is the best so far"
+    )
     return Chart("convergence", caption, "Inner iterations", "Sum log-rate (nats)", rows, share_y=False)
 
 
