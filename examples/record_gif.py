@@ -11,7 +11,7 @@ observation, _ = env.reset(seed=4)
 while not truncated:
     observation, _, _, truncated, _ = env.step(agent.predict(observation)[0])
     frames.append(Image.fromarray(env.render()))
-palette = frames[-1].quantize(96, Image.Quantize.FASTOCTREE)
+palette = frames[-1].quantize(96, Image.Quantize.MAXCOVERAGE, kmeans=1)
 first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
 first.save("hetnet.gif", save_all=True, append_images=rest, duration=200, loop=0, optimize=True)
 print("Wrote hetnet.gif")

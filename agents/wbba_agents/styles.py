@@ -1,6 +1,7 @@
 """One look for each policy in every figure. Dashes and markers tell them apart in grey."""
 
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,15 @@ def style(policy: str) -> dict[str, Any]:
     """Matplotlib's colour, line style and marker for a policy."""
     other = _OTHERS[zlib.crc32(policy.encode()) % len(_OTHERS)], "-", "p"
     return dict(zip(("color", "linestyle", "marker"), _STYLES.get(policy.split(":")[0], other), strict=True))
+
+
+def distinct_styles(policies: Iterable[str]) -> list[dict[str, Any]]:
+    """`style` for each, with another marker where two would look alike, as two settings of one policy do."""
+    looks: list[dict[str, Any]] = []
+    for look in map(style, policies):
+        choices = [look, *(look | {"marker": marker, "markerfacecolor": "white"} for marker in "os^Dv<>")]
+        looks.append(next((choice for choice in choices if choice not in looks), look))
+    return looks
 
 
 def save_figure(figure: Figure, path: Path) -> None:

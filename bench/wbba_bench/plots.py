@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wbba_agents.styles import save_figure, style
+from wbba_agents.styles import distinct_styles, save_figure
 from wbba_bench.escaping import for_plot
 from wbba_bench.tables import scenario_title
 
@@ -32,19 +32,22 @@ def _panels(results: "Results", path: Path, height: float) -> Iterator[tuple[Axe
     save_figure(figure, path)
 
 
+def _styled(rows: list[dict[str, Any]]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    return zip(rows, distinct_styles(row["policy"] for row in rows), strict=True)
+
+
 def draw_results(results: "Results", folder: Path) -> None:
     """``gains.png``: each policy's gain over SINR with its interval. ``rates.png``: the distribution of user rates."""
     for ax, rows in _panels(results, folder / "gains.png", 1.2 + 0.3 * len(results.request["policies"])):
-        for place, row in enumerate(rows):
-            look = style(row["policy"])
+        for place, (row, look) in enumerate(_styled(rows)):
             ax.plot(row["gain_interval"] or [row["gain_over_sinr"]] * 2, [place] * 2, color=look["color"])
             ax.plot(row["gain_over_sinr"], place, **look)
         ax.set_yticks(range(len(rows)), [for_plot(row["policy"]) for row in rows])
         ax.set(xlabel="Gain in sum log-rate over SINR (nats), with 95% interval", ylim=(len(rows) - 0.5, -0.5))
     for ax, rows in _panels(results, folder / "rates.png", 4.2):
         lines = []
-        for place, row in enumerate(rows):
+        for place, (row, look) in enumerate(_styled(rows)):
             marks: dict[str, Any] = {"markevery": (3 * place % 20, 20), "markersize": 4, "linewidth": 1.1}
-            lines += ax.plot(row["rate_quantiles"], np.arange(1, 100) / 100, **style(row["policy"]), **marks)
+            lines += ax.plot(row["rate_quantiles"], np.arange(1, 100) / 100, **look, **marks)
         ax.set(xlabel="User rate (bit/s/Hz)", ylabel="Fraction of users below the rate", ylim=(0, 1))
         ax.legend(lines, [for_plot(row["policy"]) for row in rows], fontsize=8, loc="lower right")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from wbba_agents.styles import distinct_styles
 from wbba_baselines import ReferencePolicy, solve
 from wbba_bench import Results, benchmark
 from wbba_env import Network, network_seed
@@ -109,3 +110,9 @@ def test_bad_input_is_named(arguments, message):
 def test_json_is_strict():
     document = benchmark(["macro"], num_users=3, networks=1).to_json(per_network=True)
     assert json.loads(json.dumps(document, allow_nan=False)) == document
+
+
+def test_two_settings_of_a_policy_share_a_colour_but_look_different():
+    looks = distinct_styles(["cre", "cre:bias_db=6", "cre:bias_db=9"])
+    assert len({look["color"] for look in looks}) == 1
+    assert len({look["marker"] for look in looks}) == 3
