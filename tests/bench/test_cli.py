@@ -110,6 +110,19 @@ def test_reproduce_quick(wbba):
     assert "DOES NOT HOLD" in output
 
 
+@pytest.mark.parametrize(
+    ("estimate", "verdict"),
+    [
+        ((1, 0, 2), "holds"),
+        ((4, 3, 6), "holds (close)"),
+        ((6, 4, 7), "DOES NOT HOLD (close)"),
+        ((-7, -8, -6), "DOES NOT HOLD"),
+    ],
+)
+def test_a_verdict_that_its_interval_could_turn_is_marked(estimate, verdict):
+    assert claims.Claim("", "", "", *claims._small(claims.Estimate(*estimate))).verdict == verdict
+
+
 def test_the_best_load_of_a_known_curve():
     # K log(C / K) peaks at C / e.
     data = {claims.P("sinr", users=n): {"sum_log_rate": np.array([n * np.log(250 / n)])} for n in LOADS}

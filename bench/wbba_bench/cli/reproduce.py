@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
-from wbba_bench.paper.report import REPORT_FILE, VERDICTS, reproduce
+from wbba_bench.paper.report import REPORT_FILE, reproduce
 
 
 def run(args: Namespace) -> None:
     args.after_interrupt = "Run the same command again to go on."
     for claim in reproduce(args.out, args.quick, args.jobs, args.scheduler):
-        print(f"{VERDICTS[claim.holds]:>13}  {claim.claim}\n{'':>13}    {claim.finding}")
+        print(f"{claim.claim}: {claim.verdict}\n    {claim.finding}")
     if args.quick:
         print("--quick uses too few networks to trust these verdicts.")
     print(f"The report is {args.out / REPORT_FILE}")

@@ -33,12 +33,17 @@ U, P = partial(Point, UNIFIED), partial(Point, PER_CELL)
 
 
 class Claim(NamedTuple):
-    """``holds`` is None where nothing was measured."""
+    """``holds`` is None where nothing was measured. ``close`` marks a verdict that could change within its interval."""
 
     source: str
     claim: str
     finding: str
     holds: bool | None
+    close: bool = False
+
+    @property
+    def verdict(self) -> str:
+        return {True: "holds", False: "DOES NOT HOLD", None: "not tested"}[self.holds] + " (close)" * self.close
 
 
 def _percent(sample: Sample, point: Point, base: Point, percent: int) -> float:
@@ -63,8 +68,15 @@ def _listing(estimates: dict[str, Estimate], digits: int, unit: str = "") -> str
     return "; ".join(f"{name} {estimate.text(digits, unit)}" for name, estimate in estimates.items())
 
 
-def _small(*estimates: Estimate) -> bool:
-    return all(abs(estimate.value) < SMALL_PERCENT for estimate in estimates)
+def _within(low: float, high: float, *estimates: Estimate) -> tuple[bool, bool]:
+    """Whether all the estimates lie between the limits, and whether their intervals allow the other answer."""
+    surely = all(low < estimate.low and estimate.high < high for estimate in estimates)
+    possibly = all(low < estimate.high and estimate.low < high for estimate in estimates)
+    return all(low < estimate.value < high for estimate in estimates), possibly and not surely
+
+
+_small = partial(_within, -SMALL_PERCENT, SMALL_PERCENT)
+_positive = partial(_within, 0, np.inf)
 
 
 def _both_rates(study: Study, point: Point, base: Point) -> dict[str, Estimate]:
@@ -73,9 +85,8 @@ def _both_rates(study: Study, point: Point, base: Point) -> dict[str, Estimate]:
 
 def _peaks(study: Study, source: str, claim: str, points: dict[str, Point], load: float) -> Claim:
     peaks = {name: study.estimate(partial(Sample.best_load, point=point)) for name, point in points.items()}
-    return Claim(
-        source, claim, f"Best load: {_listing(peaks, 0)}", all(abs(p.value / load - 1) <= ABOUT for p in peaks.values())
-    )
+    verdict = _within(load * (1 - ABOUT), load * (1 + ABOUT), *peaks.values())
+    return Claim(source, claim, f"Best load: {_listing(peaks, 0)}", *verdict)
 
 
 def _extreme(
@@ -116,7 +127,7 @@ def _abstract(study: Study) -> Iterator[Claim]:
     )
     gains = {mode: _typical_gain(study, Point(mode, "cre"), Point(mode, "sinr")) for mode in SCHEMES}
     finding = f"Typical rate over SINR: {_listing(gains, 1, '%')}"
-    yield Claim("Abstract, VI-B", "CRE gains little once backhaul is wireless", finding, _small(*gains.values()))
+    yield Claim("Abstract, VI-B", "CRE gains little once backhaul is wireless", finding, *_small(*gains.values()))
 
 
 def _unified(study: Study) -> Iterator[Claim]:
@@ -130,8 +141,10 @@ def _unified(study: Study) -> Iterator[Claim]:
     yield Claim("VI-A", "unified: that gain is about 60% in most settings", f"R50: {_listing(spread, 0, '%')}", holds)
     cre, lead = _both_rates(study, U("cre"), U("sinr")), _lead(study, U("cre"), U("sinr"))
     finding = f"{_listing(cre, 1, '%')}; {lead.text(1, ' nats')}"
-    holds = _small(*cre.values()) and min(lead.value, *(gain.value for gain in cre.values())) > 0
-    yield Claim("VI-A, table", "unified: SINR is last in every measure, and CRE only slightly better", finding, holds)
+    verdict = _within(0, SMALL_PERCENT, *cre.values(), _typical_gain(study, U("cre"), U("sinr")))
+    yield Claim(
+        "VI-A, table", "unified: SINR is last in every measure, and CRE only slightly better", finding, *verdict
+    )
     lead, typical = _lead(study, U("distributed"), U("cre")), _typical_gain(study, U("distributed"), U("cre"))
     finding = f"Over CRE: {lead.text(1, ' nats')}, typical rate {typical.text(0, '%')}"
     yield Claim(
@@ -140,7 +153,7 @@ def _unified(study: Study) -> Iterator[Claim]:
     for policy in ("distributed", "sinr"):
         change = _typical_gain(study, U(policy, cells=15), U(policy, cells=5))
         finding = f"Typical rate, from 5 to 15 small cells: {change.text(1, '%')}"
-        yield Claim("VI-A", f"unified: the objective of {policy} hardly depends on N_S", finding, _small(change))
+        yield Claim("VI-A", f"unified: the objective of {policy} hardly depends on N_S", finding, *_small(change))
     points = {f"{cells} small cells": U("distributed", cells) for cells in CELL_COUNTS}
     yield _peaks(study, "VI-A", "unified: distributed peaks at about 100 users, for any N_S", points, 100)
     yield _peaks(
@@ -168,14 +181,14 @@ def _per_cell(study: Study) -> Iterator[Claim]:
         all(x.low > 0 for x in leads.values()),
     )
     lead = _lead(study, P("balancing"), P("offloading"))
-    holds = _small(_typical_gain(study, P("balancing"), P("offloading")))
-    yield Claim("VI-B", "Balancing adds next to nothing to offloading", lead.text(3, " nats"), holds)
+    verdict = _small(_typical_gain(study, P("balancing"), P("offloading")))
+    yield Claim("VI-B", "Balancing adds next to nothing to offloading", lead.text(3, " nats"), *verdict)
     for policy, percent in (("distributed", 90), ("offloading", 50)):
         finding, gain = _extreme(study, policy, schemes, percent, max)
-        yield Claim("VI-B, table", f"per_cell: {policy} has the best R{percent}", finding, gain.value > 0)
+        yield Claim("VI-B, table", f"per_cell: {policy} has the best R{percent}", finding, *_positive(gain))
     gains = {f"{name} {rate}": x for name in schemes[2:] for rate, x in _both_rates(study, P(name), P("sinr")).items()}
     claim = "per_cell: no scheme differs much from SINR in R50 and R90"
-    yield Claim("VI-B, table", claim, _listing(gains, 1, "%"), _small(*gains.values()))
+    yield Claim("VI-B, table", claim, _listing(gains, 1, "%"), *_small(*gains.values()))
     leads = {
         "distributed over offloading": _lead(study, P("distributed"), P("offloading")),
         "offloading over CRE": _lead(study, P("offloading"), P("cre")),
@@ -213,11 +226,11 @@ def _bonmin(study: Study) -> Iterator[Claim]:
     schemes, gap = SCHEMES[PER_CELL][:-1], study.estimate(partial(_gap, point=P("bonmin")), few)
     yield Claim(*claims[0], f"{gap.text(2, ' nats')} below the optimum", gap.value < EXACT_NATS)
     lead = _lead(study, P("bonmin"), P("distributed"), few)
-    yield Claim(*claims[1], lead.text(2, " nats"), lead.value > 0)
+    yield Claim(*claims[1], lead.text(2, " nats"), *_positive(lead))
     finding, gain = _extreme(study, "bonmin", schemes, 90, min, few)
-    yield Claim(*claims[2], finding, gain.value < 0)
+    yield Claim(*claims[2], finding, *_within(-np.inf, 0, gain))
     finding, gain = _extreme(study, "bonmin", schemes, 50, max, few)
-    yield Claim(*claims[3], finding, gain.value > -SMALL_PERCENT)
+    yield Claim(*claims[3], finding, *_within(-SMALL_PERCENT, np.inf, gain))
     seconds = study.estimate(lambda s: s.mean(P("bonmin"), "seconds"), few)
     yield Claim(*claims[4], seconds.text(1, " s"), seconds.low > study.all.mean(P("distributed"), "seconds"))
 
@@ -238,7 +251,11 @@ def check_explanations(study: Study) -> list[Claim]:
         plain["R50"].value > 0.9 * full.value,
     )
     lead = _lead(study, U(from_start(STARTS[0])), U(from_start(STARTS[-1])))
-    finding = f"A start at {STARTS[0]} beats a start at {STARTS[-1]} by {lead.text(1, ' nats')}"
+    late = _rate_gain(study, U(from_start(STARTS[-1])), U("sinr"), 50)
+    finding = (
+        f"A start at {STARTS[0]} beats a start at {STARTS[-1]} by {lead.text(1, ' nats')}. "
+        f"From {STARTS[-1]}, R50 is {late.text(0, '%')} above SINR's"
+    )
     second = Claim(
         "Exactness", "Under unified, the distributed result depends on its start", finding, lead.low > EXACT_NATS
     )

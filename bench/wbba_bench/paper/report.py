@@ -12,7 +12,6 @@ from wbba_bench.tables import markdown_table
 from wbba_env.files.atomic import write_text
 from wbba_env.validation import require
 
-VERDICTS = {True: "holds", False: "DOES NOT HOLD", None: "not tested"}
 REPORT_FILE = "README.md"
 _TITLE = "# The paper, measured again"
 
@@ -31,7 +30,7 @@ under `per_cell` and {unified_gap:.2f} nats under `unified`, where each solve ha
 Where the paper gives a word instead of a number, *little*, *slight* and *hardly* mean a change in rate of under
 {small:g}%, *about* means within {about:.0%}, and *optimal* means within {exact:g} nats.
 A quoted percentage holds if it lies within {points:g} points of our interval. An ordering of rates holds if the
-estimates are in that order; the interval shows how firmly.
+estimates are in that order. A verdict marked *close* could go the other way within its interval, so do not lean on it.
 
 {claims}
 
@@ -41,16 +40,17 @@ estimates are in that order; the interval shows how firmly.
 
 - **A unified share is paid by everyone.** One busy small cell with a weak backhaul takes the same fraction of the band
   from every user. SINR and CRE ignore that, and each added small cell is another chance of a bad backhaul, so their
-  results fall with N_S. A scheme gains by keeping small cells empty.
+  rates fall slowly with N_S. A scheme gains by keeping small cells empty.
 - **The distributed algorithm alternates.** Its inner loop picks users under a fixed share, and its outer loop sets the
   least share that carries them. Neither weighs what a lower share would give back to all users, so it settles near its
-  start. The `distributed` policy tries several starts, one of them next to zero.
+  start. The `distributed` policy tries several starts, one of them next to zero. The paper names no start, and a higher
+  one gives a smaller gain over SINR.
 - **The best load depends on the unit.** With K users sharing a capacity C, K log(C / K) peaks at K = C / e. Multiplying
   every rate by a constant moves the peak by that factor, while C grows only as log N_T. In bit/s/Hz, and with the
   paper's other parameters, the peak happens to lie near 100.
 - **BONMIN proves nothing here.** The problem is not convex, so its branch and bound can discard the optimum, and it
   may stop at its time limit. The paper states no limit, so its BONMIN may have had longer than ours. The optimum
-  shows what a perfect solver would have drawn.
+  shows what a perfect solver would have drawn. Its R90 is high, because the logarithm favours the weakest users.
 
 ## Figures
 {figures}"""
@@ -58,7 +58,7 @@ estimates are in that order; the interval shows how firmly.
 
 def _table(rows: list[Claim], heading: str) -> str:
     return markdown_table(
-        [(heading, "claim", "measured", "verdict"), *((*row[:3], VERDICTS[row.holds]) for row in rows)], "---"
+        [(heading, "claim", "measured", "verdict"), *((*row[:3], row.verdict) for row in rows)], "---"
     )
 
 
