@@ -14,7 +14,7 @@ import numpy as np
 from wbba_baselines.problem import Problem
 from wbba_baselines.rules import sinr
 from wbba_baselines.solution import Answer, SolverError
-from wbba_env.validation import check_number, require
+from wbba_env.validation import Ints, check_number, require
 
 _WORKER = Path(__file__).with_name("bonmin_worker.py")
 _WORKING = 0.95  # The fraction of the time limit after which BONMIN is asked for its best.
@@ -38,16 +38,11 @@ def bonmin(problem: Problem, *, time_limit: float = 30.0) -> Answer:
             start=sinr(problem).association,
             stop_at=time.time() + _WORKING * time_limit,
         )
-        late, cause = _run_worker(folder, time_limit)
-        if cause is None:
-            return Answer(np.load(folder / "association.npy"))
-    if late:
-        raise SolverError(f"BONMIN gave no answer within time_limit={time_limit:g} s and was stopped.")
-    raise SolverError(f"BONMIN failed: {cause}")
+        return Answer(_run_worker(folder, time_limit))
 
 
-def _run_worker(folder: Path, time_limit: float) -> tuple[bool, str | None]:
-    """Whether the worker had to be interrupted, and why it failed, if it did.
+def _run_worker(folder: Path, time_limit: float) -> Ints:
+    """The association that the worker finds, or a `SolverError`.
 
     BONMIN's own limit counts CPU time and is checked only between nodes, so it can be seconds late. On SIGINT it
     returns its best association at once. Windows cannot send that signal.
@@ -68,6 +63,9 @@ def _run_worker(folder: Path, time_limit: float) -> tuple[bool, str | None]:
         finally:
             worker.kill()
     if not worker.returncode and (folder / "association.npy").exists():
-        return late, None
+        return np.load(folder / "association.npy")
+    if late:
+        raise SolverError(f"BONMIN gave no answer within time_limit={time_limit:g} s and was stopped.")
     lines = (folder / "errors.txt").read_text(errors="replace").strip().splitlines()
-    return late, lines[-1] if lines else f"exit status {worker.returncode}"
+    cause = lines[-1] if lines else f"exit status {worker.returncode}"
+    raise SolverError(f"BONMIN failed: {cause}")

@@ -176,12 +176,11 @@ def _warm_up(contender: Contender, scenario: Scenario) -> None:
 
 
 def measure(contender: Contender, scenario: Scenario, indices: range) -> Arrays:
-    """One value per network under each name, except ``rates``, which runs on; ``rate_counts`` divides it."""
+    """One value per network under each name, except ``rates``, which holds every user's."""
     try:
         _warm_up(contender, scenario)
         records = [(_trajectory if scenario.env == "hetnet" else _snapshot)(contender, scenario, i) for i in indices]
     except ValueError as error:
         raise ValueError(f"Policy {contender.label}: {error}") from error
     arrays = {name: np.array([record[name] for record in records], float) for name in records[0] if name != "rates"}
-    rates = [record["rates"] for record in records]
-    return arrays | {"rates": np.concatenate(rates), "rate_counts": np.array([len(part) for part in rates])}
+    return arrays | {"rates": np.concatenate([record["rates"] for record in records])}

@@ -1,6 +1,6 @@
 """A benchmark's results and their files."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -44,7 +44,7 @@ class Results:
 
     def to_json(self, per_network: bool = False) -> dict[str, Any]:
         rows = [{name: value for name, value in row.items() if per_network or name not in _BULKY} for row in self.rows]
-        return stamped("results", FORMAT_VERSION, asdict(self) | {"rows": rows})
+        return stamped("results", FORMAT_VERSION, asdict(replace(self, rows=rows)))
 
     def to_markdown(self) -> str:
         return tables.markdown(self)

@@ -104,12 +104,12 @@ def _rate(work: Work, seconds: float) -> float:
     return count / (time.perf_counter() - began)
 
 
-def _race(name: str, measured: Work, reference: Work, seconds: float, unit: str = "steps/s") -> Ratio:
+def _race(name: str, measured: Work, reference: Work, seconds: float) -> Ratio:
     """Medians over rounds in which the two take turns, after one call each to warm up."""
     measured(), reference()
     rates = [(_rate(measured, seconds / _ROUNDS), _rate(reference, seconds / _ROUNDS)) for _ in range(_ROUNDS)]
     ours, theirs = (statistics.median(side) for side in zip(*rates, strict=True))
-    return Ratio(name, ours / theirs, ours, theirs, unit)
+    return Ratio(name, ours / theirs, ours, theirs, "steps/s")
 
 
 def _as_cost(race: Ratio, unit: str = "ns/step", per_second: float = 1e9) -> Ratio:
@@ -167,6 +167,5 @@ def bonmin_ratio(networks: int) -> tuple[Ratio, float]:
             values[i, side] = solve(network, policy).sum_log_rate
             seconds[i, side] = time.perf_counter() - began
     bonmin, optimum = (1000 * seconds.mean(axis=0)).tolist()
-    return Ratio("Time of bonmin (30 s limit) / optimum", bonmin / optimum, bonmin, optimum, "ms"), float(
-        np.diff(values).min()
-    )
+    ratio = Ratio("Time of bonmin (30 s limit) / optimum", bonmin / optimum, bonmin, optimum, "ms")
+    return ratio, float(np.diff(values).min())
