@@ -21,7 +21,7 @@ from wbba_env.network import Network
 from wbba_env.seeds import network_seed
 from wbba_env.validation import Floats
 
-_warmed: set[tuple[str, str]] = set()
+_warmed: set[tuple[str, str, str]] = set()
 
 
 @dataclass(frozen=True)
@@ -168,10 +168,13 @@ def _trajectory(contender: Contender, scenario: Scenario, index: int) -> dict[st
 def _warm_up(contender: Contender, scenario: Scenario) -> None:
     """Load a built-in policy's kernels before it is timed."""
     name = contender.policy if isinstance(contender.policy, str) else "agent"
-    if contender.is_users_own or name == "bonmin" or (name, scenario.env) in _warmed:
+    key = name, scenario.env, scenario.backhaul
+    if contender.is_users_own or name == "bonmin" or key in _warmed:
         return
-    _warmed.add((name, scenario.env))
-    tiny = Scenario(lambda seed: Network.random(4, 2, seed), "per_cell", 0, env=scenario.env, motion=(("periods", 1),))
+    _warmed.add(key)
+    tiny = Scenario(
+        lambda seed: Network.random(4, 2, seed), scenario.backhaul, 0, env=scenario.env, motion=(("periods", 1),)
+    )
     (_trajectory if scenario.env == "hetnet" else _snapshot)(contender, tiny, 0)
 
 
