@@ -47,3 +47,17 @@ def test_a_run_folder_opens_scores_as_it_did_and_resumes(tmp_path):
     config, log = TrainConfig.of_run(run), (run / "progress.csv").read_text()
     train(replace(config, steps=config.steps + 20_000), run, resume=True)
     assert (run / "progress.csv").read_text().removeprefix(log).count("\n") in (1, 2)
+
+
+def test_a_run_over_time_opens_scores_as_it_did_and_resumes(tmp_path):
+    run = shutil.copytree(STORED / "hetnet-run", tmp_path / "run")
+    stored = Results.load(STORED / "hetnet-results.json")
+    again = benchmark({"hetnet-run": run}, env="hetnet", networks=2, num_users=8, num_small_cells=2, periods=4)
+    assert again.row("hetnet-run")["sum_log_rate"] == pytest.approx(stored.row("hetnet-run")["sum_log_rate"])
+    assert "trajectories: 2" in str(stored)
+    assert "handovers" in stored.to_markdown()
+    stored.save(tmp_path / "results")
+    assert Results.load(tmp_path / "results") == stored
+    config, log = TrainConfig.of_run(run), (run / "progress.csv").read_text()
+    train(replace(config, steps=config.steps + 2000), run, resume=True)
+    assert len((run / "progress.csv").read_text()) > len(log)
