@@ -14,7 +14,7 @@ from wbba_baselines import POLICIES
 from wbba_baselines.handovers import RULES
 from wbba_bench.cli.parser import build_parser
 from wbba_env import RadioConfig
-from wbba_env.columns import SPECS
+from wbba_env.problems.columns import SPECS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from wbba_env.columns import COLUMNS
-from wbba_env.config import RadioConfig
-from wbba_env.seeds import network_seed
+from wbba_env.model.config import RadioConfig
+from wbba_env.problems.columns import COLUMNS
+from wbba_env.sources.seeds import network_seed
 
 if TYPE_CHECKING:
-    from wbba_env.allocation import Allocation
-    from wbba_env.generators import FixedSites, NetworkGenerator
-    from wbba_env.layouts import Hotspots
-    from wbba_env.mobility import MobilityModel, RandomWaypoint
-    from wbba_env.network import Network
+    from wbba_env.model.allocation import Allocation
+    from wbba_env.model.layouts import Hotspots
+    from wbba_env.model.network import Network
+    from wbba_env.sources.generators import FixedSites, NetworkGenerator
+    from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,13 +35,13 @@ __all__ = [
 
 # These load on first use, because importing numba takes longer than everything else together.
 _MODULES = {
-    "Allocation": "allocation",
-    "FixedSites": "generators",
-    "Hotspots": "layouts",
-    "MobilityModel": "mobility",
-    "Network": "network",
-    "NetworkGenerator": "generators",
-    "RandomWaypoint": "mobility",
+    "Allocation": "model.allocation",
+    "FixedSites": "sources.generators",
+    "Hotspots": "model.layouts",
+    "MobilityModel": "sources.mobility",
+    "Network": "model.network",
+    "NetworkGenerator": "sources.generators",
+    "RandomWaypoint": "sources.mobility",
 }
 
 
@@ -55,15 +55,15 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-def _register(name: str, module: str, *, batched: bool) -> None:
+def _register(name: str, *, batched: bool) -> None:
     if f"WBBA/{name}-v0" not in gymnasium.registry:
         gymnasium.register(
             f"WBBA/{name}-v0",
-            entry_point=f"wbba_env.envs.{module}:{name}Env",
-            vector_entry_point=f"wbba_env.envs.vector:{name}VectorEnv" if batched else None,
+            entry_point=f"wbba_env.envs:{name}Env",
+            vector_entry_point=f"wbba_env.envs:{name}VectorEnv" if batched else None,
         )
 
 
-_register("Association", "sequential", batched=True)
-_register("Offloading", "sequential", batched=True)
-_register("HetNet", "hetnet", batched=False)
+_register("Association", batched=True)
+_register("Offloading", batched=True)
+_register("HetNet", batched=False)

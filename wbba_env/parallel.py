@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from wbba_env.columns import SPECS
-from wbba_env.envs.common import observation_box
-from wbba_env.envs.hetnet import HetNetEnv
-from wbba_env.kernels.observation import Rows
-from wbba_env.validation import check_choice, require
+from wbba_env.checks import check_choice, require
+from wbba_env.problems.columns import SPECS
+from wbba_env.problems.common import observation_box
+from wbba_env.problems.periods.hetnet import HetNetEnv
+from wbba_env.problems.sequential.features import Rows
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from wbba_agents.agent import SHIPPED_AGENTS, Agent, load_agent
 from wbba_agents.config import TrainConfig
-from wbba_env.generators import NetworkGenerator
-from wbba_env.network import Network
-from wbba_env.validation import check_choice, require
+from wbba_env.toolkit import Network, NetworkGenerator, check_choice, require
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv

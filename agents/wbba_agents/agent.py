@@ -9,11 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wbba_baselines import Solution
-from wbba_env.columns import AVAILABLE, BACKHAUL_RATE, COLUMNS, PRESENT
 from wbba_env.envs import AssociationEnv, OffloadingEnv
-from wbba_env.files.archive import read_archive, write_archive
-from wbba_env.network import Network
-from wbba_env.validation import Ints, check_backhaul, check_choice, check_integer, real_array
+from wbba_env.toolkit import (
+    AVAILABLE,
+    BACKHAUL_RATE,
+    COLUMNS,
+    PRESENT,
+    Ints,
+    Network,
+    check_backhaul,
+    check_choice,
+    check_integer,
+    read_archive,
+    real_array,
+    write_archive,
+)
 
 FORMAT_VERSION = 1
 AGENT_FILE = "agent.npz"

@@ -7,9 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from wbba_env.columns import COLUMNS
-from wbba_env.config import RadioConfig, read_toml
-from wbba_env.validation import check_choice, check_integer
+from wbba_env.toolkit import COLUMNS, RadioConfig, check_choice, check_integer, read_toml
 
 ALGORITHMS = ("ppo", "a2c", "dqn")
 _PRESETS = Path(__file__).with_name("configs")

@@ -13,8 +13,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 
 from wbba_agents.policies import RowScorer
 from wbba_agents.vec_env import SequentialVecEnv
-from wbba_env.kernels.compiler import allocating_kernel
-from wbba_env.validation import Ints
+from wbba_env.toolkit import Ints, allocating_kernel
 
 Array = NDArray[np.float32]
 

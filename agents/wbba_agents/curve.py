@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from wbba_agents.config import TrainConfig
-from wbba_agents.styles import save_figure, style
+from wbba_baselines.styles import save_figure, style
 
 
 def draw_learning_curve(

@@ -13,8 +13,7 @@ from wbba_agents.credit import CellCreditBuffer
 from wbba_agents.policies import RowActorCritic, RowQPolicy
 from wbba_agents.vec_env import SequentialVecEnv, SharedUsersVecEnv
 from wbba_env.envs import HetNetEnv
-from wbba_env.files.archive import Arrays
-from wbba_env.validation import check_choice, check_integer, check_number
+from wbba_env.toolkit import Arrays, check_choice, check_integer, check_number
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}
 _FIXED = ("policy", "env", "policy_kwargs", "seed", "device", "verbose", "tensorboard_log")

@@ -11,7 +11,7 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from wbba_agents.agent import MOST_NATS, Layer, nat_columns
-from wbba_env.columns import AVAILABLE, COLUMNS
+from wbba_env.toolkit import AVAILABLE, COLUMNS
 
 _NOT_OFFERED = -1e8
 

@@ -4,13 +4,18 @@ import inspect
 from typing import Any
 
 from wbba_agents.config import TrainConfig
-from wbba_env.config import RadioConfig
 from wbba_env.envs import ENVIRONMENTS
-from wbba_env.files.sources import open_source
-from wbba_env.generators import NetworkGenerator, generate, largest_size, make_generator
-from wbba_env.layouts import Hotspots
-from wbba_env.network import Network
-from wbba_env.validation import check_choice
+from wbba_env.toolkit import (
+    Hotspots,
+    Network,
+    NetworkGenerator,
+    RadioConfig,
+    check_choice,
+    generate,
+    largest_size,
+    make_generator,
+    open_source,
+)
 
 _NETWORK_ARGUMENTS = ("network", "num_users", "num_small_cells", "config", "layout")
 

@@ -11,9 +11,7 @@ from typing import Any
 
 from wbba_agents.agent import AGENT_FILE
 from wbba_agents.config import TrainConfig
-from wbba_env.files.archive import Arrays, check_format, read_archive, stamped, write_archive
-from wbba_env.files.atomic import write_json, write_text
-from wbba_env.network import Network
+from wbba_env.toolkit import Arrays, Network, check_format, read_archive, stamped, write_archive, write_json, write_text
 
 FORMAT_VERSION = 1
 RUN_FILE, CHECKPOINT_FILE, LOCK_FILE = "run.json", "checkpoint.npz", ".lock"

@@ -22,9 +22,7 @@ from wbba_agents.models import build_model, export_state, import_state
 from wbba_agents.problems import environment_variants, sample_network
 from wbba_agents.progress import Bar, progress_bar
 from wbba_agents.validation import Validation
-from wbba_env.generators import NetworkGenerator
-from wbba_env.network import Network
-from wbba_env.seeds import MAX_NETWORKS, network_seed
+from wbba_env.toolkit import MAX_NETWORKS, Network, NetworkGenerator, network_seed
 
 # Stable-Baselines3 seeds global generators, so runs on threads of one process, as in a Dask worker, take turns.
 _TURN = threading.Lock()

@@ -9,10 +9,7 @@ from wbba_agents.config import TrainConfig
 from wbba_agents.problems import generator_of
 from wbba_baselines import ReferencePolicy, solve
 from wbba_env.envs import HetNetEnv
-from wbba_env.envs.batch import Batch
-from wbba_env.generators import generate
-from wbba_env.kernels.episode import NEVER
-from wbba_env.seeds import network_seed
+from wbba_env.toolkit import NEVER, Batch, generate, network_seed
 
 _REFERENCES = ("sinr", "offloading", "distributed", "lookahead", "optimum")
 _HETNET_REFERENCES = ("sinr", "a3", "offloading", "lookahead", "optimum")

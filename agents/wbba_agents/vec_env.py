@@ -10,14 +10,18 @@ from gymnasium.error import ResetNeeded
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from wbba_env.columns import SPECS
 from wbba_env.envs import HetNetEnv
-from wbba_env.envs.batch import Batch
-from wbba_env.envs.common import given_network, observation_box
-from wbba_env.envs.vector import batch_attribute, final_observation
-from wbba_env.kernels.episode import SAME_STEP
-from wbba_env.kernels.observation import Rows
-from wbba_env.validation import check_indices
+from wbba_env.toolkit import (
+    SAME_STEP,
+    SPECS,
+    Batch,
+    Rows,
+    batch_attribute,
+    check_indices,
+    final_observation,
+    given_network,
+    observation_box,
+)
 
 
 class _NativeVecEnv(VecEnv):

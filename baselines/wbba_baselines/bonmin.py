@@ -14,7 +14,7 @@ import numpy as np
 from wbba_baselines.problem import Problem
 from wbba_baselines.rules import sinr
 from wbba_baselines.solution import Answer, SolverError
-from wbba_env.validation import Ints, check_number, require
+from wbba_env.toolkit import Ints, check_number, require
 
 _WORKER = Path(__file__).with_name("bonmin_worker.py")
 _WORKING = 0.95  # The fraction of the time limit after which BONMIN is asked for its best.

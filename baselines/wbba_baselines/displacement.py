@@ -4,9 +4,8 @@ import numpy as np
 
 from wbba_baselines.problem import Problem
 from wbba_baselines.solution import Answer
-from wbba_env.columns import AVAILABLE, COLUMNS, DISPLACED_TOTAL, OPEN_GAIN
-from wbba_env.kernels import episode
-from wbba_env.kernels.objective import CELL
+from wbba_env.problems.sequential import dynamics as episode
+from wbba_env.toolkit import AVAILABLE, CELL, COLUMNS, DISPLACED_TOTAL, OPEN_GAIN
 
 
 def displacement(problem: Problem) -> Answer:

@@ -11,8 +11,7 @@ import numpy as np
 
 from wbba_baselines.problem import Problem, cells_of, value_of
 from wbba_baselines.solution import Answer, Trace
-from wbba_env.kernels.compiler import allocating_kernel, kernel
-from wbba_env.validation import Floats, Ints, check_integer, check_number
+from wbba_env.toolkit import Floats, Ints, allocating_kernel, check_integer, check_number, kernel
 
 STARTS = (0.001, 0.1, 0.2, 0.3, 0.5)
 # Steps for mu and nu. A gentle nu lets a cell's own share grow; a unified share must be defended firmly.

@@ -8,12 +8,7 @@ import numpy as np
 
 from wbba_baselines.optimum import optimum
 from wbba_baselines.problem import make_problem
-from wbba_env.allocation import band_of
-from wbba_env.columns import QUEUE_GAIN
-from wbba_env.envs.common import Decision
-from wbba_env.kernels.period import observe_period
-from wbba_env.network import Network
-from wbba_env.validation import Ints, check_integer, check_number
+from wbba_env.toolkit import QUEUE_GAIN, Decision, Ints, Network, band_of, check_integer, check_number, observe_period
 
 
 def a3(

@@ -9,8 +9,7 @@ from gymnasium.vector import VectorEnv
 
 from wbba_baselines import handovers
 from wbba_baselines.policies import POLICIES, SOLVERS, check_settings, solve
-from wbba_env.envs.common import Decision
-from wbba_env.validation import Ints, check_choice
+from wbba_env.toolkit import Decision, Ints, check_choice
 
 
 class CellNotOfferedWarning(UserWarning):

@@ -11,8 +11,7 @@ from wbba_baselines.distributed import distributed
 from wbba_baselines.optimum import optimum
 from wbba_baselines.problem import make_problem
 from wbba_baselines.solution import Answer, Solution
-from wbba_env.network import Network
-from wbba_env.validation import check_choice
+from wbba_env.toolkit import Network, check_choice
 
 SOLVERS: dict[str, Callable[..., Answer]] = {
     function.__name__: function

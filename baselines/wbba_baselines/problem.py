@@ -5,12 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbba_env.allocation import band_of
-from wbba_env.kernels.compiler import Records, allocating_kernel, kernel
-from wbba_env.kernels.objective import CELL, Band, join_gain, occupy, sharing_terms, transfer
-from wbba_env.kernels.propagation import radio_record
-from wbba_env.network import Network
-from wbba_env.validation import Floats, Ints
+from wbba_env.toolkit import (
+    CELL,
+    Band,
+    Floats,
+    Ints,
+    Network,
+    Records,
+    allocating_kernel,
+    band_of,
+    join_gain,
+    kernel,
+    occupy,
+    radio_record,
+    sharing_terms,
+    transfer,
+)
 
 
 class Problem(NamedTuple):

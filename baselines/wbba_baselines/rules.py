@@ -4,9 +4,7 @@ import numpy as np
 
 from wbba_baselines.problem import Problem, cells_of, fill_worths, move
 from wbba_baselines.solution import Answer
-from wbba_env.kernels.compiler import Records, allocating_kernel, kernel
-from wbba_env.kernels.objective import join_gain
-from wbba_env.validation import Floats, Ints, check_choice, check_number
+from wbba_env.toolkit import Floats, Ints, Records, allocating_kernel, check_choice, check_number, join_gain, kernel
 
 # A move must gain more than rounding error, or a search could cycle.
 _LEAST_GAIN = 1e-11

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from wbba_env.allocation import Allocation
-from wbba_env.validation import Floats, Ints
+from wbba_env.toolkit import Allocation, Floats, Ints
 
 
 class SolverError(RuntimeError):

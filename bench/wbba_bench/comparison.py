@@ -15,15 +15,22 @@ from wbba_bench.measurement import Scenario, check_fit
 from wbba_bench.results import RESULTS_FILE, Results
 from wbba_bench.statistics import spread, summarise
 from wbba_bench.sweep import Job, run_sweep
-from wbba_env.columns import COLUMNS
-from wbba_env.config import RadioConfig
 from wbba_env.envs import HetNetEnv
-from wbba_env.generators import FixedNetwork, NetworkGenerator, make_generator
-from wbba_env.layouts import Hotspots
-from wbba_env.mobility import WALKING_MPS
-from wbba_env.network import Network
-from wbba_env.seeds import MAX_NETWORKS, SUITE_VERSION
-from wbba_env.validation import check_backhaul, check_choice, check_integer
+from wbba_env.toolkit import (
+    COLUMNS,
+    MAX_NETWORKS,
+    SUITE_VERSION,
+    WALKING_MPS,
+    FixedNetwork,
+    Hotspots,
+    Network,
+    NetworkGenerator,
+    RadioConfig,
+    check_backhaul,
+    check_choice,
+    check_integer,
+    make_generator,
+)
 
 _PAPER = ("sinr", "cre", "offloading", "balancing", "distributed")
 DEFAULT_POLICIES = ("macro", *_PAPER, "greedy", "lookahead", "local_search", "displacement", "optimum")

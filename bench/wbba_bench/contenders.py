@@ -24,7 +24,7 @@ from wbba_baselines import POLICIES, ReferencePolicy
 from wbba_baselines.handovers import RULES
 from wbba_baselines.policies import SOLVERS, check_settings
 from wbba_bench.assignments import parse_assignments
-from wbba_env.validation import check_choice
+from wbba_env.toolkit import check_choice
 
 
 @dataclass(frozen=True)

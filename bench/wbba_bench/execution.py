@@ -7,7 +7,7 @@ from typing import Any
 
 import joblib
 
-from wbba_env.validation import check_integer, require
+from wbba_env.toolkit import check_integer, require
 
 Call = Callable[[], Any]
 

@@ -12,14 +12,8 @@ from wbba_agents import Agent
 from wbba_baselines import ReferencePolicy, solve
 from wbba_baselines.handovers import RULES
 from wbba_bench.contenders import Contender
-from wbba_env.allocation import Allocation
-from wbba_env.columns import COLUMNS
 from wbba_env.envs import ENVIRONMENTS, HetNetEnv
-from wbba_env.files.archive import Arrays
-from wbba_env.generators import NetworkGenerator, generate
-from wbba_env.network import Network
-from wbba_env.seeds import network_seed
-from wbba_env.validation import Floats
+from wbba_env.toolkit import COLUMNS, Allocation, Arrays, Floats, Network, NetworkGenerator, generate, network_seed
 
 _warmed: set[tuple[str, str, str]] = set()
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wbba_agents.styles import distinct_styles, save_figure
+from wbba_baselines.styles import distinct_styles, save_figure
 from wbba_bench.escaping import for_plot
 from wbba_bench.tables import scenario_title
 

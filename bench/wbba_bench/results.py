@@ -7,9 +7,7 @@ from typing import Any, Self
 
 from wbba_bench import tables
 from wbba_bench.escaping import csv_text
-from wbba_env.files.archive import check_format, stamped
-from wbba_env.files.atomic import write_json, write_text
-from wbba_env.seeds import network_seed
+from wbba_env.toolkit import check_format, network_seed, stamped, write_json, write_text
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.json"

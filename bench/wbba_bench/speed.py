@@ -15,9 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from wbba_baselines import solve
-from wbba_env.network import Network
-from wbba_env.seeds import network_seed
-from wbba_env.validation import require
+from wbba_env.toolkit import Network, network_seed, require
 
 _IDS = ("WBBA/Association-v0", "WBBA/Offloading-v0")
 _BATCH, _ROUNDS = 1024, 5

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wbba_env.files.archive import Arrays
-from wbba_env.validation import Floats, Ints
+from wbba_env.toolkit import Arrays, Floats, Ints
 
 RESAMPLES = 2000
 PER_NETWORK = ("sum_log_rate", "upper_bound", "small_cell_users", "jain", "handovers_per_user", "seconds")

@@ -14,7 +14,7 @@ from wbba_agents.progress import progress_bar
 from wbba_bench.contenders import Contender
 from wbba_bench.execution import run_calls
 from wbba_bench.measurement import Scenario, measure
-from wbba_env.files.archive import Arrays, read_archive, write_archive
+from wbba_env.toolkit import Arrays, read_archive, write_archive
 
 FORMAT_VERSION = 1
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from wbba_bench.escaping import for_latex, for_markdown
-from wbba_env.rendering.scene import printable
+from wbba_env.toolkit import printable
 
 if TYPE_CHECKING:
     from wbba_bench.results import Results

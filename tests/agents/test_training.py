@@ -18,7 +18,7 @@ from wbba_agents.problems import environment_variants
 from wbba_agents.runs import read_checkpoint
 from wbba_bench import benchmark
 from wbba_env import Network
-from wbba_env.envs.batch import Batch
+from wbba_env.problems.sequential.batch import Batch
 
 
 def tiny(**overrides):

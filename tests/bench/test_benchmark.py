@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wbba_agents.styles import distinct_styles
 from wbba_baselines import ReferencePolicy, solve
+from wbba_baselines.styles import distinct_styles
 from wbba_bench import Results, benchmark
 from wbba_env import Network, network_seed
 from wbba_env.envs import HetNetEnv

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from wbba_env import Hotspots, Network, RadioConfig, network_seed
-from wbba_env.kernels import streams
+from wbba_env.model import streams
 
 
 @given(plain.networks, plain.modes, plain.seeds)

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wbba_env.checks import MAX_LINKS
 from wbba_env.files.atomic import replacing
-from wbba_env.validation import MAX_LINKS
 
 Arrays = dict[str, NDArray[Any]]
 MAX_ARRAY_BYTES = 1_000_000_000

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wbba_env.config import RadioConfig
+from wbba_env.checks import Floats, check_choice, real_array
 from wbba_env.files.archive import MAX_ARRAY_BYTES, Arrays, check_array_size, read_arrays
-from wbba_env.network import FilePath, Network
-from wbba_env.validation import Floats, check_choice, real_array
+from wbba_env.model.config import RadioConfig
+from wbba_env.model.network import FilePath, Network
 
 _LINKS = ("macro", "backhaul", "access")
 _SUFFIXES = ("", "_db", "_loss", "_loss_db", "_gain")

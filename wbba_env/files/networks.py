@@ -3,10 +3,10 @@
 import math
 from dataclasses import asdict
 
-from wbba_env.config import RadioConfig
+from wbba_env.checks import check_positions
 from wbba_env.files.archive import read_archive, write_archive
-from wbba_env.network import FilePath, Network, check_losses
-from wbba_env.validation import check_positions
+from wbba_env.model.config import RadioConfig
+from wbba_env.model.network import FilePath, Network, check_losses
 
 FORMAT_VERSION = 1
 _LOSSES = ("macro_loss_db", "backhaul_loss_db", "access_loss_db")

@@ -11,8 +11,8 @@ from typing import NoReturn
 
 import numpy as np
 
+from wbba_env.checks import Floats
 from wbba_env.files.tables import HEADER_ROWS, Table
-from wbba_env.validation import Floats
 
 _OPENCELLID = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
 _RADIOS = ("GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wbba_env.config import RadioConfig
+from wbba_env.checks import MAX_USERS, Floats, check_number
 from wbba_env.files.points import Points, read_points
-from wbba_env.validation import MAX_USERS, Floats, check_number
+from wbba_env.model.config import RadioConfig
 
 _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
 _SAME_MAST_M = 1.0

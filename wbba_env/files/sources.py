@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from wbba_env.config import RadioConfig
-from wbba_env.generators import FixedNetwork, FixedSites, NetworkGenerator
-from wbba_env.network import Network
-from wbba_env.validation import check_choice
+from wbba_env.checks import check_choice
+from wbba_env.model.config import RadioConfig
+from wbba_env.model.network import Network
+from wbba_env.sources.generators import FixedNetwork, FixedSites, NetworkGenerator
 
 _KEYS = {
     "network": ("network",),

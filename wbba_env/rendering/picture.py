@@ -15,12 +15,11 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
-from wbba_env.allocation import Allocation
-from wbba_env.network import Network
-from wbba_env.rendering.scene import Scene
-from wbba_env.validation import Floats
+from wbba_env.checks import Floats
+from wbba_env.model.allocation import Allocation
+from wbba_env.model.network import Network
+from wbba_env.rendering.scene import FIGURE_INCHES, Scene
 
-FIGURE_INCHES = (6.4, 6.4)
 _MACRO_COLOUR, _INK = "#a8adb5", "#222222"
 _SIDES = ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 _PAIRS = colormaps["tab20"](np.arange(20))

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from wbba_env.allocation import Allocation
-from wbba_env.network import Network
+from wbba_env.model.allocation import Allocation
+from wbba_env.model.network import Network
+
+FIGURE_INCHES = (6.4, 6.4)
 
 
 @dataclass(frozen=True)

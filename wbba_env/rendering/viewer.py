@@ -8,8 +8,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from wbba_env.rendering.picture import FIGURE_INCHES, Picture, reach_m
-from wbba_env.rendering.scene import Scene
+from wbba_env.rendering.picture import Picture, reach_m
+from wbba_env.rendering.scene import FIGURE_INCHES, Scene
 
 
 class Viewer:

@@ -9,8 +9,7 @@ from wbba_baselines.optimum.intervals import solve_unified
 from wbba_baselines.problem import Problem, make_problem, value_of
 from wbba_baselines.rules import macro
 from wbba_baselines.solution import Answer
-from wbba_env.network import Network
-from wbba_env.validation import check_number
+from wbba_env.toolkit import Network, check_number
 
 # Added to every bound, per user, to cover rounding in sums of logarithms.
 _ROUNDING = 1e-11

@@ -11,7 +11,7 @@ from wbba_baselines.optimum.master import Master, Node, Prices
 from wbba_baselines.optimum.pricing import best_macro_state, best_set
 from wbba_baselines.problem import Problem, cells_of, value_of
 from wbba_baselines.rules import greedy
-from wbba_env.validation import Floats, Ints
+from wbba_env.toolkit import Floats, Ints
 
 _INTEGRAL = 1e-6
 

@@ -13,7 +13,7 @@ from wbba_baselines.distributed import distributed
 from wbba_baselines.optimum.highs import is_optimal, new_model
 from wbba_baselines.problem import Problem, value_of
 from wbba_baselines.rules import greedy, macro
-from wbba_env.validation import Ints
+from wbba_env.toolkit import Ints
 
 # Width in nats below which an interval gets the integer programme; wider ones are cheaper to split.
 _NARROW = 1.0

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from wbba_baselines.optimum.highs import is_optimal, new_model
 from wbba_baselines.problem import Problem
-from wbba_env.kernels.objective import backhaul_share, cell_term, macro_term
-from wbba_env.validation import Floats, Ints
+from wbba_env.toolkit import Floats, Ints, backhaul_share, cell_term, macro_term
 
 # What the programme pays to break a row. It only steers the prices: the bound holds at any.
 _PENALTY = 1e4

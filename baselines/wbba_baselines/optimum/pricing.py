@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from wbba_env.kernels.compiler import allocating_kernel, kernel
-from wbba_env.kernels.objective import Band, macro_term
-from wbba_env.validation import Floats, Ints
+from wbba_env.toolkit import Band, Floats, Ints, allocating_kernel, kernel, macro_term
 
 
 @kernel

@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # Ids from files may not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
     from wbba_baselines import SolverError
-    from wbba_env.rendering.scene import printable
+    from wbba_env.toolkit import printable
 
     try:
         import_module(f"wbba_bench.cli.{args.command}").run(args)

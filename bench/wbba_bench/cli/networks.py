@@ -7,9 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from wbba_env.config import RadioConfig, read_radio_settings
-from wbba_env.files.sources import open_source
-from wbba_env.rendering.scene import printable
+from wbba_env.toolkit import RadioConfig, open_source, printable, read_radio_settings
 
 _FILE_FLAGS = ("network", "channels", "unit", "sites", "users", "macro", "encoding", "merge_m")
 _DRAW_FLAGS = ("num_users", "num_small_cells", "layout")

@@ -5,8 +5,8 @@ from dataclasses import fields
 from pathlib import Path
 
 from wbba_env import COLUMNS, RadioConfig, __version__
-from wbba_env.validation import BACKHAUL_MODES
 
+_BACKHAUL_MODES = ("per_cell", "unified")
 _POLICY = "a reference policy (settings as in cre:bias_db=6), a shipped agent, a run folder or FILE.py:NAME"
 
 
@@ -79,7 +79,7 @@ def _train(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="any Stable-Baselines3 hyperparameter",
     )
-    add("--backhaul", choices=BACKHAUL_MODES, help="(per_cell)")
+    add("--backhaul", choices=_BACKHAUL_MODES, help="(per_cell)")
     add("--candidates", type=_candidates, metavar="N", help="small cells offered to each user, or all (2)")
     add("--networks", type=int, metavar="N", help="test networks in the closing comparison; 0 skips it (200)")
     _add_workers(parser, 1)
@@ -90,7 +90,7 @@ def _train(parser: ArgumentParser) -> None:
 def _bench(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--policies", nargs="+", metavar="POLICY", help=f"each {_POLICY} (the quick references and the shipped agents)")
-    add("--backhaul", nargs="+", choices=BACKHAUL_MODES, default=["per_cell"], help="(per_cell)")
+    add("--backhaul", nargs="+", choices=_BACKHAUL_MODES, default=["per_cell"], help="(per_cell)")
     add("--networks", type=int, metavar="N", help="(200; 20 trajectories for hetnet)")
     add("--seed", type=int, default=0, metavar="S", help="which set of networks (0, the one to publish)")
     add("--split", choices=("test", "validation"), default="test", help="tune on validation networks (test)")
@@ -118,7 +118,7 @@ def _bench(parser: ArgumentParser) -> None:
 def _solve(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--policy", default="optimum", help=f"{_POLICY} (optimum)")
-    add("--backhaul", choices=BACKHAUL_MODES, default="per_cell", help="(per_cell)")
+    add("--backhaul", choices=_BACKHAUL_MODES, default="per_cell", help="(per_cell)")
     add("--seed", type=int, default=0, metavar="S", help="draws the shadowing and any random positions (0)")
     add("--json", action="store_true", help="print one JSON document and nothing else")
     add("--out", type=Path, metavar="FILE", help="write a CSV with one line per user")

@@ -13,12 +13,7 @@ from wbba_bench.cli.networks import given, network_arguments
 from wbba_bench.contenders import resolve
 from wbba_bench.escaping import csv_text
 from wbba_bench.measurement import Scenario, check_fit, decide
-from wbba_env.allocation import Allocation
-from wbba_env.files.archive import stamped
-from wbba_env.files.atomic import write_text
-from wbba_env.generators import make_generator
-from wbba_env.network import Network
-from wbba_env.rendering.scene import Scene, as_text, printable
+from wbba_env.toolkit import Allocation, Network, Scene, as_text, make_generator, printable, stamped, write_text
 
 FORMAT_VERSION = 1
 
@@ -57,8 +52,8 @@ def _user_rows(network: Network, result: Allocation) -> list[dict[str, Any]]:
 def _draw(network: Network, result: Allocation, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from wbba_agents.styles import save_figure
-    from wbba_env.rendering.picture import FIGURE_INCHES
+    from wbba_baselines.styles import save_figure
+    from wbba_env.toolkit import FIGURE_INCHES
 
     figure = Figure(figsize=FIGURE_INCHES, layout="constrained")
     network.plot(result, ax=figure.subplots())

@@ -7,8 +7,7 @@ from dataclasses import asdict
 from wbba_agents.progress import progress_bar
 from wbba_bench import speed
 from wbba_bench.tables import aligned
-from wbba_env.files.archive import stamped
-from wbba_env.validation import check_integer, check_number, require
+from wbba_env.toolkit import check_integer, check_number, require, stamped
 
 
 def _figure(value: float) -> str:

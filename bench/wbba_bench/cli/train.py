@@ -18,7 +18,7 @@ from wbba_bench.cli.bench import with_references
 from wbba_bench.cli.networks import given, open_and_report, radio_settings, single, split_flags
 from wbba_bench.comparison import benchmark
 from wbba_bench.execution import run_calls
-from wbba_env.validation import check_integer, require
+from wbba_env.toolkit import check_integer, require
 
 _TOP_LEVEL = ("env", "algo", "steps", "num_envs", "hidden", "credit", "checkpoints", "validation_networks")
 _ENVIRONMENT = ("backhaul", "candidates", "speed_mps", "handover_loss", "periods", "period_s")

@@ -11,10 +11,7 @@ from wbba_bench.contenders import resolve
 from wbba_bench.measurement import Scenario
 from wbba_bench.statistics import interval, resamples
 from wbba_bench.sweep import Job, run_sweep
-from wbba_env.config import RadioConfig
-from wbba_env.files.archive import Arrays
-from wbba_env.generators import make_generator
-from wbba_env.validation import Floats, Ints
+from wbba_env.toolkit import Arrays, Floats, Ints, RadioConfig, make_generator
 
 UNIFIED, PER_CELL = "unified", "per_cell"
 SCHEMES = {

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from wbba_agents.styles import save_figure, style
 from wbba_baselines import solve
+from wbba_baselines.styles import save_figure, style
 from wbba_bench.escaping import csv_text
 from wbba_bench.paper.experiments import (
     ANTENNAS,
@@ -26,10 +26,7 @@ from wbba_bench.paper.experiments import (
     Sample,
     Study,
 )
-from wbba_env.files.atomic import write_text
-from wbba_env.network import Network
-from wbba_env.rendering.picture import FIGURE_INCHES
-from wbba_env.seeds import network_seed
+from wbba_env.toolkit import FIGURE_INCHES, Network, network_seed, write_text
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]

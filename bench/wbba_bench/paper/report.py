@@ -9,8 +9,7 @@ from wbba_bench.paper.claims import Claim, check_claims, check_explanations
 from wbba_bench.paper.experiments import FULL, PER_CELL, QUICK, UNIFIED, Study
 from wbba_bench.paper.figures import FORMAT_VERSION, write_figures
 from wbba_bench.tables import markdown_table
-from wbba_env.files.atomic import write_text
-from wbba_env.validation import require
+from wbba_env.toolkit import require, write_text
 
 REPORT_FILE = "README.md"
 _TITLE = "# The paper, measured again"

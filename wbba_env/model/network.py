@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wbba_env.allocation import Allocation, allocate
-from wbba_env.config import RadioConfig, check_config
-from wbba_env.kernels import propagation
-from wbba_env.layouts import Hotspots, check_layout
-from wbba_env.validation import Floats, check_positions, check_seed, check_size, real_array
+from wbba_env.checks import Floats, check_positions, check_seed, check_size, real_array
+from wbba_env.model import propagation
+from wbba_env.model.allocation import Allocation, allocate
+from wbba_env.model.config import RadioConfig, check_config
+from wbba_env.model.layouts import Hotspots, check_layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,7 +136,7 @@ class Network:
         ``encoding`` names the code page of files that are not Unicode. Sites within ``merge_m`` of each
         other count as one mast; that is 1 m in OpenCelliD exports, and otherwise off.
         """
-        from wbba_env.generators import FixedSites
+        from wbba_env.sources.generators import FixedSites
 
         return FixedSites(
             sites, users, macro, config=config, num_users=num_users, layout=layout, encoding=encoding, merge_m=merge_m

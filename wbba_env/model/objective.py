@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from wbba_env.kernels.compiler import Records, kernel
-from wbba_env.validation import Floats, Ints
+from wbba_env.checks import Floats, Ints
+from wbba_env.compiler import Records, kernel
 
 # How many of its best rivals a cell keeps, which bounds the cost of a step, and what it keeps of each.
 RIVAL_DEPTH = 8

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from wbba_env import columns as col
-from wbba_env.kernels.compiler import Records, allocating_kernel, kernel
-from wbba_env.kernels.objective import CELL, Band, clear, fill_allocation, join_gain, macro_term, occupy, transfer
-from wbba_env.kernels.observation import Rows, describe_cell, squash, worth
-from wbba_env.kernels.propagation import fill_rates, fill_sinr, next_strongest
-from wbba_env.validation import Floats, Ints
+from wbba_env.checks import Floats, Ints
+from wbba_env.compiler import Records, allocating_kernel, kernel
+from wbba_env.model.objective import CELL, Band, clear, fill_allocation, join_gain, macro_term, occupy, transfer
+from wbba_env.model.propagation import fill_rates, fill_sinr, next_strongest
+from wbba_env.problems import columns as col
+from wbba_env.problems.sequential.features import Rows, describe_cell, squash, worth
 
 _NUM_COLUMNS = len(col.SPECS["hetnet"])
 _WIDEST_MARGIN = 3.0

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wbba_env.kernels import streams
-from wbba_env.kernels.motion import follow
-from wbba_env.kernels.propagation import mean_losses, radio_record
-from wbba_env.mobility import MobilityModel
-from wbba_env.network import Network
-from wbba_env.validation import check_positions
+from wbba_env.checks import check_positions
+from wbba_env.model import streams
+from wbba_env.model.network import Network
+from wbba_env.model.propagation import mean_losses, radio_record
+from wbba_env.sources.mobility import MobilityModel
+from wbba_env.sources.motion import follow
 
 
 class Trajectory:

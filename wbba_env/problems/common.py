@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from wbba_env.columns import Column
-from wbba_env.kernels import streams
-from wbba_env.network import Network, fresh_seed
-from wbba_env.validation import Ints, check_choice, check_integer, check_seed
+from wbba_env.checks import Ints, check_choice, check_integer, check_seed
+from wbba_env.model import streams
+from wbba_env.model.network import Network, fresh_seed
+from wbba_env.problems.columns import Column
 
 MAX_CANDIDATES = 10_000
 

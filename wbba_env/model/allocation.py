@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wbba_env.kernels.objective import CELL, Band, fill_allocation, occupy
-from wbba_env.validation import Floats, Ints, check_backhaul, check_indices
+from wbba_env.checks import Floats, Ints, check_backhaul, check_indices
+from wbba_env.model.objective import CELL, Band, fill_allocation, occupy
 
 if TYPE_CHECKING:
-    from wbba_env.network import Network
+    from wbba_env.model.network import Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from wbba_env.kernels.motion import draw_walkers, walk
-from wbba_env.validation import Floats, check_number
+from wbba_env.checks import Floats, check_number
+from wbba_env.sources.motion import draw_walkers, walk
 
 WALKING_MPS = 1.4
 

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wbba_env.config import RadioConfig, check_config
-from wbba_env.kernels.episode import draw_size
-from wbba_env.layouts import Hotspots, check_layout
-from wbba_env.network import FilePath, Network, draw_users, shadowed
-from wbba_env.validation import check_integer, check_seed, check_size
+from wbba_env.checks import check_integer, check_seed, check_size
+from wbba_env.model.config import RadioConfig, check_config
+from wbba_env.model.layouts import Hotspots, check_layout
+from wbba_env.model.network import FilePath, Network, draw_users, shadowed
+from wbba_env.problems.sequential.dynamics import draw_size
 
 Size = int | tuple[int, int]
 

@@ -6,17 +6,17 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from wbba_env.config import RadioConfig
-from wbba_env.envs.base import RenderedEnv
-from wbba_env.envs.batch import Batch
-from wbba_env.envs.common import Decision, given_network
-from wbba_env.generators import NetworkGenerator, Size
-from wbba_env.kernels import episode as kernels
-from wbba_env.kernels.observation import Rows
-from wbba_env.layouts import Hotspots
-from wbba_env.network import Network
+from wbba_env.checks import Ints, check_integer, check_seed
+from wbba_env.model.config import RadioConfig
+from wbba_env.model.layouts import Hotspots
+from wbba_env.model.network import Network
+from wbba_env.problems.base import RenderedEnv
+from wbba_env.problems.common import Decision, given_network
+from wbba_env.problems.sequential import dynamics as kernels
+from wbba_env.problems.sequential.batch import Batch
+from wbba_env.problems.sequential.features import Rows
 from wbba_env.rendering.scene import Scene
-from wbba_env.validation import Ints, check_integer, check_seed
+from wbba_env.sources.generators import NetworkGenerator, Size
 
 
 class SequentialEnv(RenderedEnv):

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
+from wbba_env.checks import check_choice
 from wbba_env.rendering.scene import Scene, as_text
-from wbba_env.validation import check_choice
 
 if TYPE_CHECKING:
     from wbba_env.rendering.viewer import Viewer

@@ -1,6 +1,6 @@
 """Disjoint ranges of seeds for training, validation and test networks."""
 
-from wbba_env.validation import check_choice, check_integer
+from wbba_env.checks import check_choice, check_integer
 
 SPLITS = ("train", "validation", "test")
 MAX_NETWORKS = 2**20

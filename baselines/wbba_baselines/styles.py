@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from wbba_env.files.atomic import replacing
+from wbba_env.toolkit import replacing
 
 _STYLES = {
     "optimum": ("#000000", "-", "*"),

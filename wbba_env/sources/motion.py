@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from wbba_env.kernels.compiler import Records, allocating_kernel
-from wbba_env.kernels.propagation import mean_losses
-from wbba_env.kernels.streams import Stream, in_unit_disc, normals, uniform
-from wbba_env.validation import Floats
+from wbba_env.checks import Floats
+from wbba_env.compiler import Records, allocating_kernel
+from wbba_env.model.propagation import mean_losses
+from wbba_env.model.streams import Stream, in_unit_disc, normals, uniform
 
 
 @allocating_kernel

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from wbba_env import columns as col
-from wbba_env.kernels import streams
-from wbba_env.kernels.compiler import Record, Records, allocating_kernel, kernel
-from wbba_env.kernels.objective import LOG_RATIO, RATE, RIVAL_DEPTH, WORTH, Band, clear, sharing_terms, transfer
-from wbba_env.kernels.observation import Rows, observe, worth
-from wbba_env.kernels.propagation import draw_cells, draw_losses, draw_users, fill_sinr, link_rate, next_strongest
-from wbba_env.validation import Floats, Ints
+from wbba_env.checks import Floats, Ints
+from wbba_env.compiler import Record, Records, allocating_kernel, kernel
+from wbba_env.model import streams
+from wbba_env.model.objective import LOG_RATIO, RATE, RIVAL_DEPTH, WORTH, Band, clear, sharing_terms, transfer
+from wbba_env.model.propagation import draw_cells, draw_losses, draw_users, fill_sinr, link_rate, next_strongest
+from wbba_env.problems import columns as col
+from wbba_env.problems.sequential.features import Rows, observe, worth
 
 REWARD_MODES = ("dense", "terminal", "gain")
 DENSE, TERMINAL, GAIN = range(3)

@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from wbba_env.columns import AVAILABLE, PROGRESS
-from wbba_env.envs.batch import Batch
-from wbba_env.envs.common import given_network
-from wbba_env.kernels import episode as kernels
-from wbba_env.kernels.observation import Rows
-from wbba_env.validation import Floats, check_choice, check_indices, check_seed
+from wbba_env.checks import Floats, check_choice, check_indices, check_seed
+from wbba_env.problems.columns import AVAILABLE, PROGRESS
+from wbba_env.problems.common import given_network
+from wbba_env.problems.sequential import dynamics as kernels
+from wbba_env.problems.sequential.batch import Batch
+from wbba_env.problems.sequential.features import Rows
 
 Flags = NDArray[np.bool_]
 _AUTORESET = {

@@ -7,17 +7,17 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from wbba_env.columns import SPECS
-from wbba_env.config import RadioConfig, check_config
-from wbba_env.envs.common import Decision, check_all_offered, count_candidates, episode_seed, observation_box
-from wbba_env.generators import NetworkGenerator, RandomNetworks, Size, generate, largest_size, make_generator
-from wbba_env.kernels import episode as kernels
-from wbba_env.kernels.objective import CELL
-from wbba_env.kernels.observation import Rows
-from wbba_env.kernels.propagation import radio_record
-from wbba_env.layouts import Hotspots
-from wbba_env.network import Network
-from wbba_env.validation import Floats, Ints, check_backhaul, check_choice, check_integer
+from wbba_env.checks import Floats, Ints, check_backhaul, check_choice, check_integer
+from wbba_env.model.config import RadioConfig, check_config
+from wbba_env.model.layouts import Hotspots
+from wbba_env.model.network import Network
+from wbba_env.model.objective import CELL
+from wbba_env.model.propagation import radio_record
+from wbba_env.problems.columns import SPECS
+from wbba_env.problems.common import Decision, check_all_offered, count_candidates, episode_seed, observation_box
+from wbba_env.problems.sequential import dynamics as kernels
+from wbba_env.problems.sequential.features import Rows
+from wbba_env.sources.generators import NetworkGenerator, RandomNetworks, Size, generate, largest_size, make_generator
 
 
 def _widened(array: NDArray[Any], width: int) -> NDArray[Any]:

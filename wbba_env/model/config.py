@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from wbba_env.validation import check_choice, check_integer, check_number
+from wbba_env.checks import check_choice, check_integer, check_number
 
 
 def _setting(default: float, low: float, high: float, meaning: str) -> Any:

@@ -8,25 +8,42 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array; numba reads its fields as attributes.
 Record = Any
 Records = Any
 
-_FOLDER = Path(__file__).parent
-_SHARED = zlib.crc32(
-    b"".join(path.read_bytes() for path in [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "columns.py"])
-)
+_MODEL = Path(__file__).with_name("model")
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """A structured type whose fields read as attributes, in kernels and in plain Python alike."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def _folders(module: str) -> set[Path]:
+    """The folders of ``module`` and of every module whose kernels it imports, directly or not."""
+    seen, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in seen:
+            seen.add(name)
+            waiting += {x.__module__ for x in vars(sys.modules[name]).values() if is_jitted(x)}
+    return {Path(str(sys.modules[name].__file__)).parent for name in seen}
+
+
+@cache
+def _checksum(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 @cache
 def _digest(module: str) -> int:
-    """A checksum of the shared kernels and of the modules from which ``module`` imports others."""
-    imported = (
-        value.py_func.__code__.co_filename for value in vars(sys.modules[module]).values() if hasattr(value, "py_func")
-    )
-    return zlib.crc32(b"".join(Path(name).read_bytes() for name in sorted(set(imported))), _SHARED)
+    """Changes with any source that a kernel in ``module`` may have inlined."""
+    checksums = sorted(map(_checksum, _folders(module) | {_MODEL}))
+    return zlib.crc32(repr(checksums).encode() + Path(__file__).read_bytes())
 
 
 def _compile(function: Function, **options: Any) -> Function:

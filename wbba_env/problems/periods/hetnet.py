@@ -9,11 +9,14 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from wbba_env.allocation import band_of
-from wbba_env.columns import SPECS
-from wbba_env.config import RadioConfig
-from wbba_env.envs.base import RenderedEnv
-from wbba_env.envs.common import (
+from wbba_env.checks import Floats, Ints, check_backhaul, check_indices, check_integer, check_number, check_seed
+from wbba_env.model.allocation import band_of
+from wbba_env.model.config import RadioConfig
+from wbba_env.model.layouts import Hotspots
+from wbba_env.model.network import Network
+from wbba_env.problems.base import RenderedEnv
+from wbba_env.problems.columns import SPECS
+from wbba_env.problems.common import (
     Decision,
     check_all_offered,
     count_candidates,
@@ -21,15 +24,12 @@ from wbba_env.envs.common import (
     given_network,
     observation_box,
 )
-from wbba_env.envs.trajectory import Trajectory
-from wbba_env.generators import NetworkGenerator, Size, generate, largest_size, make_generator
-from wbba_env.kernels import period as kernels
-from wbba_env.kernels.observation import Rows
-from wbba_env.layouts import Hotspots
-from wbba_env.mobility import MobilityModel, RandomWaypoint
-from wbba_env.network import Network
+from wbba_env.problems.periods import dynamics as kernels
+from wbba_env.problems.sequential.features import Rows
 from wbba_env.rendering.scene import Scene
-from wbba_env.validation import Floats, Ints, check_backhaul, check_indices, check_integer, check_number, check_seed
+from wbba_env.sources.generators import NetworkGenerator, Size, generate, largest_size, make_generator
+from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
+from wbba_env.sources.trajectory import Trajectory
 
 
 class HetNetEnv(RenderedEnv):

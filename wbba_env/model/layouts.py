@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wbba_env.validation import check_choice, check_number
+from wbba_env.checks import check_choice, check_number
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from wbba_env.config import RadioConfig
-from wbba_env.kernels import streams
-from wbba_env.kernels.compiler import Record, Records, allocating_kernel, kernel
-from wbba_env.kernels.streams import batch_log, in_unit_disc, normals, open_stream
-from wbba_env.validation import Floats
+from wbba_env.checks import Floats
+from wbba_env.compiler import Record, Records, allocating_kernel, kernel
+from wbba_env.model import streams
+from wbba_env.model.config import RadioConfig
+from wbba_env.model.streams import batch_log, in_unit_disc, normals, open_stream
 
 _NAMES = [*(setting.name for setting in fields(RadioConfig)), "noise_dbm", "array_gain"]
 RADIO = np.dtype([(name, np.float64) for name in _NAMES], align=True)

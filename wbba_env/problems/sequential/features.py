@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wbba_env import columns as col
-from wbba_env.kernels.compiler import Record, Records, kernel
-from wbba_env.kernels.objective import LOG_RATIO, RATE, RIVAL_DEPTH, Band, join_gain, joint_term, other_shares
+from wbba_env.compiler import Record, Records, kernel
+from wbba_env.model.objective import LOG_RATIO, RATE, RIVAL_DEPTH, Band, join_gain, joint_term, other_shares
+from wbba_env.problems import columns as col
 
 Rows = NDArray[np.float32]
 _NO_RIVAL_GAIN = -3.0

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wbba_env.kernels.compiler import allocating_kernel, kernel
-from wbba_env.validation import Floats
+from wbba_env.checks import Floats
+from wbba_env.compiler import allocating_kernel, kernel
 
 Stream = NDArray[np.uint64]
 

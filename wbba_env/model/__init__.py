@@ -1,0 +1,1 @@
+"""Networks, their rates and the objective. Nothing here knows of episodes, observations or policies."""

@@ -1,0 +1,1 @@
+"""The problems: one folder for each kind of episode, and what they share."""

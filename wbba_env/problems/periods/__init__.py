@@ -1,0 +1,1 @@
+"""All users decide at once."""

@@ -1,0 +1,1 @@
+"""One user decides at each step."""
