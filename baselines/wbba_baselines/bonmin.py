@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wbba_baselines.problem import Problem
+from wbba_baselines.instance import Instance
 from wbba_baselines.rules import sinr
 from wbba_baselines.solution import Answer, SolverError
 from wbba_env.toolkit import Ints, check_number, require
@@ -20,7 +20,7 @@ _WORKER = Path(__file__).with_name("bonmin_worker.py")
 _WORKING = 0.95  # The fraction of the time limit after which BONMIN is asked for its best.
 
 
-def bonmin(problem: Problem, *, time_limit: float = 30.0) -> Answer:
+def bonmin(instance: Instance, *, time_limit: float = 30.0) -> Answer:
     """BONMIN's branch and bound on P2 (P1 under ``unified``), for at most ``time_limit`` seconds in all.
 
     The problem is not convex, so the answer comes with no bound.
@@ -31,11 +31,11 @@ def bonmin(problem: Problem, *, time_limit: float = 30.0) -> Answer:
         folder = Path(name)
         np.savez(
             folder / "problem.npz",
-            rates=problem.rates,
-            backhaul_rates=problem.backhaul_rates,
-            unified=problem.band[0],
-            beams=problem.band[1],
-            start=sinr(problem).association,
+            rates=instance.rates,
+            backhaul_rates=instance.backhaul_rates,
+            unified=instance.band[0],
+            beams=instance.band[1],
+            start=sinr(instance).association,
             stop_at=time.time() + _WORKING * time_limit,
         )
         return Answer(_run_worker(folder, time_limit))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from wbba_baselines.instance import make_instance
 from wbba_baselines.optimum import optimum
-from wbba_baselines.problem import make_problem
 from wbba_env.toolkit import QUEUE_GAIN, Decision, Ints, Network, band_of, check_integer, check_number, observe_period
 
 
@@ -47,8 +47,8 @@ def queue(network: Network, decision: Decision, memory: dict[str, Any]) -> Ints:
 
 def optimum_with_cost(network: Network, decision: Decision, **settings: Any) -> Ints:
     """The best association for this period when each handover costs -log(1 - handover_loss)."""
-    problem = make_problem(network, decision.backhaul, decision.present, decision.handover_loss)
-    return optimum(problem, **settings).association
+    instance = make_instance(network, decision.backhaul, decision.present, decision.handover_loss)
+    return optimum(instance, **settings).association
 
 
 RULES: dict[str, Callable[..., Ints]] = {"a3": a3, "queue": queue}

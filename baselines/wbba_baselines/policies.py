@@ -8,8 +8,8 @@ from wbba_baselines import rules
 from wbba_baselines.bonmin import bonmin
 from wbba_baselines.displacement import displacement
 from wbba_baselines.distributed import distributed
+from wbba_baselines.instance import make_instance
 from wbba_baselines.optimum import optimum
-from wbba_baselines.problem import make_problem
 from wbba_baselines.solution import Answer, Solution
 from wbba_env.toolkit import Network, check_choice
 
@@ -49,5 +49,5 @@ def solve(network: Network, policy: str, backhaul: str = "per_cell", **settings:
         raise ValueError(f"network must be a Network, got {type(network).__name__}.")
     solver = SOLVERS[check_choice("policy", policy, POLICIES)]
     check_settings(policy, solver, settings)
-    association, bound, trace = solver(make_problem(network, backhaul), **settings)
+    association, bound, trace = solver(make_instance(network, backhaul), **settings)
     return Solution(**vars(network.allocate(association, backhaul)), upper_bound=bound, trace=trace)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wbba_baselines.problem import Problem, cells_of, fill_worths, move
+from wbba_baselines.instance import Instance, cells_of, fill_worths, move
 from wbba_baselines.solution import Answer
 from wbba_env.toolkit import Floats, Ints, Records, allocating_kernel, check_choice, check_number, join_gain, kernel
 
@@ -10,63 +10,63 @@ from wbba_env.toolkit import Floats, Ints, Records, allocating_kernel, check_cho
 _LEAST_GAIN = 1e-11
 
 
-def macro(problem: Problem) -> Answer:
+def macro(instance: Instance) -> Answer:
     """Everyone on the macro; a user with no link to it takes the strongest small cell."""
-    return Answer(np.where(problem.sinr[:, 0] > 0, 0, problem.sinr.argmax(axis=1)))
+    return Answer(np.where(instance.sinr[:, 0] > 0, 0, instance.sinr.argmax(axis=1)))
 
 
-def sinr(problem: Problem) -> Answer:
+def sinr(instance: Instance) -> Answer:
     """Each user on the cell of highest SINR; the macro's is its SNR without array gain."""
-    return Answer(problem.sinr.argmax(axis=1))
+    return Answer(instance.sinr.argmax(axis=1))
 
 
-def cre(problem: Problem, *, bias_db: float = 3.0) -> Answer:
+def cre(instance: Instance, *, bias_db: float = 3.0) -> Answer:
     """Cell range expansion: SINR association with a bias towards the small cells."""
-    biased = problem.sinr.copy()
+    biased = instance.sinr.copy()
     biased[:, 1:] *= 10 ** (check_number("bias_db", bias_db, -100, 100) / 10)
     return Answer(biased.argmax(axis=1))
 
 
-def offloading(problem: Problem) -> Answer:
+def offloading(instance: Instance) -> Answer:
     """The paper's Algorithm 2: from SINR, each macro user in turn moves to the small cell that gains most."""
-    association = sinr(problem).association
-    _one_pass(problem, association, np.flatnonzero(association == 0), 1, False)
+    association = sinr(instance).association
+    _one_pass(instance, association, np.flatnonzero(association == 0), 1, False)
     return Answer(association)
 
 
-def balancing(problem: Problem) -> Answer:
+def balancing(instance: Instance) -> Answer:
     """Offloading, then one pass in which small-cell users may move to other small cells."""
-    association = offloading(problem).association
+    association = offloading(instance).association
     users = np.argsort(association, kind="stable")[np.count_nonzero(association == 0) :]
-    _one_pass(problem, association, users, 1, False)
+    _one_pass(instance, association, users, 1, False)
     return Answer(association)
 
 
-def greedy(problem: Problem, *, start: str = "sinr") -> Answer:
+def greedy(instance: Instance, *, start: str = "sinr") -> Answer:
     """One pass, small-cell users first, in which each takes the best immediate gain.
 
     From ``start="macro"`` this is the online rule: users arrive in index order.
     """
     if check_choice("start", start, ("sinr", "macro")) == "sinr":
-        return _offloading_pass(problem, look_ahead=False)
-    association = np.zeros(len(problem.rates), np.int64)
-    _one_pass(problem, association, np.arange(len(association)), 0, False)
+        return _offloading_pass(instance, look_ahead=False)
+    association = np.zeros(len(instance.rates), np.int64)
+    _one_pass(instance, association, np.arange(len(association)), 0, False)
     return Answer(association)
 
 
-def lookahead(problem: Problem) -> Answer:
+def lookahead(instance: Instance) -> Answer:
     """As greedy, adding the best gain left on each cell for a later macro user."""
-    return _offloading_pass(problem, look_ahead=True)
+    return _offloading_pass(instance, look_ahead=True)
 
 
-def local_search(problem: Problem) -> Answer:
+def local_search(instance: Instance) -> Answer:
     """From SINR, repeat the best single move until none gains."""
-    return Answer(_climb(problem, sinr(problem).association))
+    return Answer(_climb(instance, sinr(instance).association))
 
 
-def _offloading_pass(problem: Problem, look_ahead: bool) -> Answer:
-    association = sinr(problem).association
-    _one_pass(problem, association, np.argsort(association == 0, kind="stable"), 0, look_ahead)
+def _offloading_pass(instance: Instance, look_ahead: bool) -> Answer:
+    association = sinr(instance).association
+    _one_pass(instance, association, np.argsort(association == 0, kind="stable"), 0, look_ahead)
     return Answer(association)
 
 
@@ -80,53 +80,53 @@ def _best_cell(worths: Floats, present: int, first_cell: int) -> int:
 
 
 @kernel
-def _later_gain(problem: Problem, cells: Records, j: int, k: int, following: Ints) -> float:
+def _later_gain(instance: Instance, cells: Records, j: int, k: int, following: Ints) -> float:
     """The best gain on cell ``j`` among the macro users linked from ``k``; 0 if none gains."""
     best = 0.0
     while k >= 0:
-        log_ratio = problem.utility[k, j] - problem.utility[k, 0]
-        best, k = max(best, join_gain(cells, j, problem.rates[k, j], log_ratio, problem.band)), following[k]
+        log_ratio = instance.utility[k, j] - instance.utility[k, 0]
+        best, k = max(best, join_gain(cells, j, instance.rates[k, j], log_ratio, instance.band)), following[k]
     return best
 
 
 @allocating_kernel
-def _one_pass(problem: Problem, association: Ints, users: Ints, first_cell: int, look_ahead: bool) -> None:
+def _one_pass(instance: Instance, association: Ints, users: Ints, first_cell: int, look_ahead: bool) -> None:
     """Let ``users`` in turn take the best of their own cell and those from ``first_cell`` on."""
-    cells = cells_of(problem, association)
+    cells = cells_of(instance, association)
     worths = np.empty(len(cells))
     # For each small cell, a list of the macro users still to come whose strongest small cell it is.
     first, following, listed = (np.full(len(cells), -1), np.full(len(association), -1), np.zeros_like(association))
     if look_ahead and len(cells) > 1:
         for k in users[::-1]:
-            j = 1 + int(np.argmax(problem.rates[k, 1:]))
-            if association[k] == 0 and problem.rates[k, j] > 0:
+            j = 1 + int(np.argmax(instance.rates[k, 1:]))
+            if association[k] == 0 and instance.rates[k, j] > 0:
                 following[k], first[j], listed[k] = first[j], k, j
     for k in users:
         present = association[k]
         first[listed[k]] = following[k]
-        move(problem, cells, association, k, 0)
-        fill_worths(problem, cells, k, worths)
+        move(instance, cells, association, k, 0)
+        fill_worths(instance, cells, k, worths)
         for j in range(1, len(cells)):
             if first[j] >= 0 and worths[j] > -np.inf:
-                worths[j] -= _later_gain(problem, cells, j, first[j], following)
-                move(problem, cells, association, k, j)
-                worths[j] += _later_gain(problem, cells, j, first[j], following)
-                move(problem, cells, association, k, 0)
-        move(problem, cells, association, k, _best_cell(worths, present, first_cell))
+                worths[j] -= _later_gain(instance, cells, j, first[j], following)
+                move(instance, cells, association, k, j)
+                worths[j] += _later_gain(instance, cells, j, first[j], following)
+                move(instance, cells, association, k, 0)
+        move(instance, cells, association, k, _best_cell(worths, present, first_cell))
 
 
 @allocating_kernel
-def _climb(problem: Problem, association: Ints) -> Ints:
+def _climb(instance: Instance, association: Ints) -> Ints:
     """Repeat the best single move, in place, until none gains."""
-    worths = np.empty(problem.rates.shape[1])
+    worths = np.empty(instance.rates.shape[1])
     while True:
-        cells = cells_of(problem, association)
+        cells = cells_of(instance, association)
         best_gain, best_user, best_cell = 0.0, -1, 0
         for k in range(len(association)):
             present = association[k]
-            move(problem, cells, association, k, 0)
-            fill_worths(problem, cells, k, worths)
-            move(problem, cells, association, k, present)
+            move(instance, cells, association, k, 0)
+            fill_worths(instance, cells, k, worths)
+            move(instance, cells, association, k, present)
             j = _best_cell(worths, present, 0)
             if worths[j] - worths[present] > best_gain:
                 best_gain, best_user, best_cell = worths[j] - worths[present], k, j

@@ -7,9 +7,9 @@ import time
 
 import numpy as np
 
+from wbba_baselines.instance import Instance, cells_of, value_of
 from wbba_baselines.optimum.master import Master, Node, Prices
 from wbba_baselines.optimum.pricing import best_macro_state, best_set
-from wbba_baselines.problem import Problem, cells_of, value_of
 from wbba_baselines.rules import greedy
 from wbba_env.toolkit import Floats, Ints
 
@@ -17,25 +17,25 @@ _INTEGRAL = 1e-6
 
 
 class _Search:
-    def __init__(self, problem: Problem, gap: float, deadline: float) -> None:
-        self.problem, self.gap, self.deadline = problem, gap, deadline
-        self.links = problem.utility > -np.inf
-        on_macro = np.where(self.links[:, 0], problem.utility[:, 0], 0.0)
-        self.base, self.log_ratio = float(on_macro.sum()), problem.utility - on_macro[:, None]
+    def __init__(self, instance: Instance, gap: float, deadline: float) -> None:
+        self.instance, self.gap, self.deadline = instance, gap, deadline
+        self.links = instance.utility > -np.inf
+        on_macro = np.where(self.links[:, 0], instance.utility[:, 0], 0.0)
+        self.base, self.log_ratio = float(on_macro.sum()), instance.utility - on_macro[:, None]
         # w[j,k] = 1 + r[j,k] / c[j]; a cell without backhaul has no links either.
-        self.weights = np.ascontiguousarray((1 + problem.rates[:, 1:] / np.maximum(problem.backhaul_rates, 1e-300)).T)
-        self.master = Master(problem, self.log_ratio)
-        self.best, self.best_value = greedy(problem).association, -math.inf
+        self.weights = np.ascontiguousarray((1 + instance.rates[:, 1:] / np.maximum(instance.backhaul_rates, 1e-300)).T)
+        self.master = Master(instance, self.log_ratio)
+        self.best, self.best_value = greedy(instance).association, -math.inf
         self.offer(self.best)
 
     def offer(self, association: Ints) -> None:
-        value = value_of(self.problem, association)
+        value = value_of(self.instance, association)
         if value > self.best_value:
             self.best, self.best_value = association, value
 
     def start(self, root: Node) -> float:
         """Seed the programme with the first association, and bound the root at the prices that it suggests."""
-        macro, beams = cells_of(self.problem, self.best)[0], self.problem.band[1]
+        macro, beams = cells_of(self.instance, self.best)[0], self.instance.band[1]
         for j in range(1, self.links.shape[1]):
             self.master.add_set(j, np.flatnonzero(self.best == j))
         load, free_beams = max(float(macro["load"]), 1.0), beams - float(macro["beta"])
@@ -54,7 +54,9 @@ class _Search:
     def price(self, node: Node, prices: Prices) -> tuple[float, bool]:
         """The Lagrangian bound on ``node`` at these prices, and whether its maximisers were new columns."""
         num_users, num_cells = self.links.shape
-        worth, load, share = best_macro_state(node.loads, num_cells - 1.0, prices.load, prices.share, self.problem.band)
+        worth, load, share = best_macro_state(
+            node.loads, num_cells - 1.0, prices.load, prices.share, self.instance.band
+        )
         bound = self.base + prices.load * num_users + prices.users.sum() + worth
         added = self.master.add_macro_state(load, share)
         profits = np.where(node.allowed, self.log_ratio - (prices.load + prices.users)[:, None], -np.inf).T.copy()
@@ -95,9 +97,9 @@ def _split(node: Node, use: Floats) -> list[Node]:
     return [Node(bound_to, node.loads), Node(barred, node.loads)]
 
 
-def solve_per_cell(problem: Problem, gap: float, deadline: float) -> tuple[Ints, float]:
+def solve_per_cell(instance: Instance, gap: float, deadline: float) -> tuple[Ints, float]:
     """The best association found, and a bound on all of them."""
-    search, order = _Search(problem, gap, deadline), itertools.count()
+    search, order = _Search(instance, gap, deadline), itertools.count()
     root = Node(search.links, (0, int(search.links[:, 0].sum())))
     waiting, closed = [(-search.start(root), next(order), root)], -math.inf
     while waiting and -waiting[0][0] > search.best_value + gap and time.monotonic() < deadline:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wbba_baselines.instance import Instance
 from wbba_baselines.optimum.highs import is_optimal, new_model
-from wbba_baselines.problem import Problem
 from wbba_env.toolkit import Floats, Ints, backhaul_share, cell_term, macro_term
 
 # What the programme pays to break a row. It only steers the prices: the bound holds at any.
@@ -44,8 +44,8 @@ class Master:
     small and every other user's price at 0.
     """
 
-    def __init__(self, problem: Problem, log_ratio: Floats) -> None:
-        self._problem, self._log_ratio = problem, log_ratio
+    def __init__(self, instance: Instance, log_ratio: Floats) -> None:
+        self._instance, self._log_ratio = instance, log_ratio
         self._num_users, self._num_cells = log_ratio.shape
         self._model = new_model(presolve="off", primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
         self._columns: dict[int, Column] = {}
@@ -79,17 +79,17 @@ class Master:
         """Offer small cell ``j`` with these sorted users; False if that is nothing new."""
         if not len(members):
             return False
-        load, rate_sum = float(len(members)), float(self._problem.rates[members, j].sum())
-        backhaul_rate = self._problem.backhaul_rates[j - 1]
+        load, rate_sum = float(len(members)), float(self._instance.rates[members, j].sum())
+        backhaul_rate = self._instance.backhaul_rates[j - 1]
         share = backhaul_share(rate_sum, load, backhaul_rate)
-        value = self._log_ratio[members, j].sum() + cell_term(load, rate_sum, backhaul_rate, self._problem.band)
+        value = self._log_ratio[members, j].sum() + cell_term(load, rate_sum, backhaul_rate, self._instance.band)
         return self._add(Column(j, members, len(members), share), value, share)
 
     def add_macro_state(self, load: int, share: float) -> bool:
         """Offer the macro with this load and sum of shares; False if that is nothing new."""
         share = round(share, 6)
         column = Column(0, np.empty(0, np.int64), load, share)
-        return self._add(column, macro_term(float(load), share, self._problem.band), -share)
+        return self._add(column, macro_term(float(load), share, self._instance.band), -share)
 
     def _add_user_row(self, k: int) -> None:
         holders = [index for index, column in self._columns.items() if k in column.members]

@@ -23,7 +23,7 @@ from wbba_env.toolkit import (
 )
 
 
-class Problem(NamedTuple):
+class Instance(NamedTuple):
     """Link arrays are (users, 1 + small cells).
 
     ``utility`` is log r, less any handover cost, and -inf where there is no link.
@@ -37,43 +37,45 @@ class Problem(NamedTuple):
     radio: Records
 
 
-def make_problem(network: Network, backhaul: str, previous: Ints | None = None, handover_loss: float = 0.0) -> Problem:
-    """The problem of one period; leaving the cell in ``previous`` costs a fraction of the rate."""
+def make_instance(
+    network: Network, backhaul: str, previous: Ints | None = None, handover_loss: float = 0.0
+) -> Instance:
+    """The instance of one period; leaving the cell in ``previous`` costs a fraction of the rate."""
     rates = network.link_rates.T
     utility = np.log(rates, out=np.full(rates.shape, -np.inf), where=rates > 0)
     if previous is not None:
         utility += math.log1p(-handover_loss) * (np.arange(rates.shape[1]) != previous[:, None])
     band, radio = band_of(network, backhaul), radio_record(network.config)
-    return Problem(network.sinr.T, rates, utility, network.backhaul_rates, band, radio)
+    return Instance(network.sinr.T, rates, utility, network.backhaul_rates, band, radio)
 
 
 @allocating_kernel
-def cells_of(problem: Problem, association: Ints) -> Records:
-    cells = np.empty(problem.rates.shape[1], CELL)
-    occupy(cells, association, problem.rates, problem.backhaul_rates, problem.band)
+def cells_of(instance: Instance, association: Ints) -> Records:
+    cells = np.empty(instance.rates.shape[1], CELL)
+    occupy(cells, association, instance.rates, instance.backhaul_rates, instance.band)
     return cells
 
 
 @allocating_kernel
-def value_of(problem: Problem, association: Ints) -> float:
+def value_of(instance: Instance, association: Ints) -> float:
     """The objective at an association."""
-    total = sharing_terms(cells_of(problem, association), problem.band)
+    total = sharing_terms(cells_of(instance, association), instance.band)
     for k in range(len(association)):
-        total += problem.utility[k, association[k]]
+        total += instance.utility[k, association[k]]
     return total
 
 
 @kernel
-def move(problem: Problem, cells: Records, association: Ints, k: int, j: int) -> None:
-    transfer(cells, association[k], problem.rates[k, association[k]], -1, problem.band)
-    transfer(cells, j, problem.rates[k, j], 1, problem.band)
+def move(instance: Instance, cells: Records, association: Ints, k: int, j: int) -> None:
+    transfer(cells, association[k], instance.rates[k, association[k]], -1, instance.band)
+    transfer(cells, j, instance.rates[k, j], 1, instance.band)
     association[k] = j
 
 
 @kernel
-def fill_worths(problem: Problem, cells: Records, k: int, worths: Floats) -> None:
+def fill_worths(instance: Instance, cells: Records, k: int, worths: Floats) -> None:
     """The objective, up to a constant, with user ``k`` on each cell. ``cells`` counts it on the macro."""
-    worths[0] = problem.utility[k, 0]
+    worths[0] = instance.utility[k, 0]
     for j in range(1, len(cells)):
-        utility = problem.utility[k, j]
-        worths[j] = join_gain(cells, j, problem.rates[k, j], utility, problem.band) if utility > -np.inf else utility
+        utility = instance.utility[k, j]
+        worths[j] = join_gain(cells, j, instance.rates[k, j], utility, instance.band) if utility > -np.inf else utility
