@@ -5,6 +5,8 @@ python run.py test [flags]    ruff, mypy and the tests; flags go to pytest
 python run.py setup           only install
 """
 
+from __future__ import annotations  # So that an older Python gets as far as being told.
+
 import hashlib
 import os
 import subprocess
@@ -15,6 +17,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+OLDEST_PYTHON = (3, 11)
+INTERRUPTED = 130
+# The tests leave out the extra `speed`: its pygame has no wheels for the newest Pythons.
+_FOR_TESTS = "agents,bonmin,dask,pettingzoo,dev"
+EXTRAS = {"train": "agents", "test": _FOR_TESTS, "setup": _FOR_TESTS}
 
 
 def call(*arguments: str, cwd: Path | None = ROOT) -> None:
@@ -24,16 +31,44 @@ def call(*arguments: str, cwd: Path | None = ROOT) -> None:
             process.wait()
         except KeyboardInterrupt:  # The child got it too; let it say how to go on.
             process.wait()
+            raise
     if process.returncode:
         sys.exit(process.returncode)
 
 
+def works(*arguments: str) -> bool:
+    """Whether the environment's Python runs these arguments without error."""
+    try:
+        return subprocess.run([str(PYTHON), *arguments], capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+def is_usable() -> bool:
+    return works("-c", f"import sys, pip._internal.cli.main; sys.exit(sys.version_info < {OLDEST_PYTHON})")
+
+
+def make_venv() -> None:
+    """Make .venv, unless it works. One that was left half-made, or has lost its Python, is repaired or made again."""
+    is_venv = (VENV / "pyvenv.cfg").exists()
+    if is_venv and (is_usable() or (works("-m", "ensurepip") and is_usable())):
+        return
+    if is_venv:
+        print(f"{VENV} does not work, so it is made again.", flush=True)
+    for stamp in VENV.glob("installed-*"):
+        stamp.unlink()
+    try:
+        venv.create(VENV, clear=is_venv, with_pip=True, symlinks=os.name != "nt")
+    except (OSError, ValueError, subprocess.CalledProcessError) as error:
+        sys.exit(f"Could not make {VENV}: {error}\nOn Debian and Ubuntu, Python needs the package python3-venv.")
+
+
 def install(extras: str) -> None:
     """Install the project with ``extras``, unless the same files were installed with them before."""
+    make_venv()
     content = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    stamp, digest = VENV / f"installed-{extras}", hashlib.sha256(content + bytes(ROOT)).hexdigest()
-    if not PYTHON.exists():
-        venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+    digest = hashlib.sha256(content + bytes(ROOT)).hexdigest()
+    stamp = VENV / f"installed-{extras}"
     if not stamp.exists() or stamp.read_text() != digest:
         print(f"Installing wbba-env[{extras}] into {VENV}; this takes a few minutes, once.", flush=True)
         call("-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", f".[{extras}]")
@@ -42,11 +77,11 @@ def install(extras: str) -> None:
 
 def main() -> None:
     task, *flags = sys.argv[1:] or [""]
-    if task not in ("train", "test", "setup"):
+    if task not in EXTRAS:
         sys.exit(__doc__)
-    if sys.version_info < (3, 11):  # noqa: UP036
+    if sys.version_info < OLDEST_PYTHON:
         sys.exit("wbba-env needs Python 3.11 or later.")
-    install("agents" if task == "train" else "all,dev")
+    install(EXTRAS[task])
     if task == "train":
         call(str(ROOT / "train.py"), *flags, cwd=None)
     elif task == "test":
@@ -57,4 +92,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

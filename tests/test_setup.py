@@ -1,0 +1,56 @@
+"""``run.py`` sets up from whatever an interrupted attempt has left."""
+
+import importlib.util
+import sys
+import tomllib
+import venv
+
+import pytest
+
+
+@pytest.fixture
+def runner(root, tmp_path, monkeypatch):
+    """run.py with a .venv of its own, in which pip's bootstrap is a quick stand-in and nothing is installed."""
+    spec = importlib.util.spec_from_file_location("run", root / "run.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.PYTHON = tmp_path / ".venv" / module.PYTHON.relative_to(module.VENV)
+    module.VENV = tmp_path / ".venv"
+    module.calls = []
+    module.call = lambda *arguments, **_: module.calls.append(arguments)
+
+    def add_pip(builder, context):
+        site = min(module.VENV.rglob("site-packages"))
+        (site / "pip/_internal/cli").mkdir(parents=True, exist_ok=True)
+        (site / "pip/_internal/cli/main.py").touch()
+
+    monkeypatch.setattr(venv.EnvBuilder, "_setup_pip", add_pip)
+    works = module.works
+    module.works = lambda *arguments: "ensurepip" not in arguments and works(*arguments)
+    return module
+
+
+@pytest.mark.parametrize("damage", ["no pip", "no python", "no configuration"])
+def test_a_half_made_venv_is_recovered(damage, runner):
+    runner.install("agents")
+    runner.install("agents")
+    assert len(runner.calls) == 1
+    if damage == "no pip":
+        next(runner.VENV.rglob("main.py")).unlink()
+        for compiled in runner.VENV.rglob("*.pyc"):
+            compiled.unlink()
+    elif damage == "no python":
+        runner.PYTHON.unlink()
+        runner.PYTHON.symlink_to("gone")
+    else:
+        (runner.VENV / "pyvenv.cfg").unlink()
+    runner.install("agents")
+    assert runner.is_usable()
+    assert len(runner.calls) == 2
+
+
+def test_the_tests_need_every_extra_but_speed(runner, root, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["run.py", "test"])
+    runner.main()
+    extras = tomllib.loads((root / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert set(runner.calls[0][-1].strip(".[]").split(",")) == set(extras) - {"all", "speed"}
