@@ -20,7 +20,9 @@ from wbba_env.model.allocation import Allocation
 from wbba_env.model.network import Network
 from wbba_env.rendering.scene import FIGURE_INCHES, Scene
 
-_MACRO_COLOUR, _INK = "#a8adb5", "#222222"
+_MACRO_COLOUR = "#a8adb5"
+_INK = "#222222"
+_OVERSTATED = "Fewer macro users than beams: the model overstates their rates."
 _SIDES = ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 _PAIRS = colormaps["tab20"](np.arange(20))
 # Strong colours first, without the greys, which stand for the macro.
@@ -39,8 +41,10 @@ def _label(text: str, side: tuple[int, int]) -> Path:
 @lru_cache(maxsize=8)
 def _label_sides(stations: tuple[tuple[float, float], ...]) -> list[tuple[int, int]]:
     """For each small cell, the side on which its label hides least. Positions are in points, the macro first."""
-    half, sides = np.array([17.0, 4.0]), []
-    centres, sizes = list(np.array(stations)), [np.array([5.0, 5.0])] * len(stations)
+    half = np.array([17.0, 4.0])
+    sides = []
+    centres = list(np.array(stations))
+    sizes = [np.array([5.0, 5.0])] * len(stations)
     for station in stations[1:]:
         places = station + np.array(_SIDES) * (half + 7)
         overlap = (np.array(sizes) + half - np.abs(places[:, None] - np.array(centres))).clip(min=0)
@@ -84,9 +88,10 @@ class Picture:
         self._labels.set_transform(Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans)
         ax.add_collection(self._labels, autolim=False)
         self._title = ax.set_title(" ", fontsize=11)
+        self._note = ax.text(0.5, 0.008, "", transform=ax.transAxes, ha="center", va="bottom", fontsize=8.5, color=_INK)
         self.moving: list[Artist] = [
             *(self._backhaul, self._access, self._cells, self._users),
-            *(macro, self._deciding, self._labels, self._title),
+            *(macro, self._deciding, self._labels, self._title, self._note),
         ]
         self._add_legend(ax, scene.deciding is not None)
 
@@ -112,12 +117,14 @@ class Picture:
         )
 
     def update(self, scene: Scene) -> None:
-        (cell_xy, user_xy), allocation = _positions(scene.network), scene.allocation
+        cell_xy, user_xy = _positions(scene.network)
+        allocation = scene.allocation
         small = np.arange(1, len(cell_xy))
         colours = np.vstack([to_rgba_array(_MACRO_COLOUR), _PALETTE[(small - 1) % len(_PALETTE)]])
         serving = allocation.association if allocation else np.zeros(len(user_xy), int)
         beta = allocation.beta if allocation else np.zeros(len(small))
-        offloaded, fed = np.flatnonzero(serving), small[beta > 0]
+        offloaded = np.flatnonzero(serving)
+        fed = small[beta > 0]
         self._backhaul.set_segments([cell_xy[[0, j]] for j in fed])
         self._backhaul.set(color=colours[fed], linewidth=0.6 + 4 * beta[fed - 1] if len(fed) else 1, alpha=0.55)
         self._access.set_segments([np.array([cell_xy[serving[k]], user_xy[k]]) for k in offloaded])
@@ -130,6 +137,7 @@ class Picture:
         self._labels.set_paths(list(map(_label, texts, sides)))
         self._labels.set_offsets(cell_xy[1:])
         self._title.set_text(scene.title)
+        self._note.set_text(_OVERSTATED if scene.overstates_rates else "")
 
 
 def plot(network: Network, allocation: Allocation | None, ax: Axes | None) -> Axes:

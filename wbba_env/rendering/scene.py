@@ -6,22 +6,49 @@ from wbba_env.model.allocation import Allocation
 from wbba_env.model.network import Network
 
 FIGURE_INCHES = (6.4, 6.4)
+FEW_MACRO_USERS = (
+    "The paper's formula assumes at least as many macro users as beams. "
+    "With fewer it gives a user several beams, so their rates are higher than a real link allows."
+)
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A network, who serves whom, and the user being decided."""
+    """A network, who serves whom, and the user being decided.
+
+    ``one_beam_each`` says that the rates let a macro user hold one beam at most, unlike the paper's formula.
+    """
 
     network: Network
     allocation: Allocation | None
     caption: str = ""
     deciding: int | None = None
+    one_beam_each: bool = False
 
     @property
     def title(self) -> str:
         size = f"{self.network.num_small_cells} small cells, {self.network.num_users} users"
         value = "" if self.allocation is None else f": sum log-rate {self.allocation.sum_log_rate:.2f}"
         return (self.caption or size) + value
+
+    @property
+    def overstates_rates(self) -> bool:
+        if self.allocation is None or self.one_beam_each:
+            return False
+        return has_few_macro_users(self.network, self.allocation)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know to trust the rates."""
+        if self.allocation is None or not self.overstates_rates:
+            return []
+        beams = self.network.config.beam_group_size
+        return [f"The macro serves {self.allocation.loads[0]} of the users and has {beams} beams. {FEW_MACRO_USERS}"]
+
+
+def has_few_macro_users(network: Network, allocation: Allocation) -> bool:
+    """Whether the macro has users, but fewer than the N_g that its rate formula assumes."""
+    return 0 < int(allocation.loads[0]) < network.config.beam_group_size
 
 
 def printable(text: str) -> str:
@@ -31,7 +58,8 @@ def printable(text: str) -> str:
 
 def as_text(scene: Scene) -> str:
     """A table with one line per cell. Rates are in bit/s/Hz."""
-    network, allocation = scene.network, scene.allocation
+    network = scene.network
+    allocation = scene.allocation
     if allocation is None:
         return scene.title
     rows = [("cell", "id", "users", "backhaul share", "throughput", "backhaul capacity", "least rate")]
@@ -50,4 +78,4 @@ def as_text(scene: Scene) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(text.rjust(width) for text, width in zip(row, widths, strict=True)) for row in rows]
     deciding = [] if scene.deciding is None else [f"deciding: user {printable(network.user_ids[scene.deciding])}"]
-    return "\n".join([scene.title, *lines, "Rates are in bit/s/Hz.", *deciding]) + "\n"
+    return "\n".join([scene.title, *lines, "Rates are in bit/s/Hz.", *scene.notes, *deciding]) + "\n"

@@ -30,7 +30,8 @@ class Viewer:
             for artist in self._picture.moving:
                 artist.set_animated(True)
             self._canvas.draw()
-            self._extent, self._backdrop = extent, self._canvas.copy_from_bbox(self._figure.bbox)
+            self._extent = extent
+            self._backdrop = self._canvas.copy_from_bbox(self._figure.bbox)
         self._canvas.restore_region(self._backdrop)
         self._picture.update(scene)
         for artist in self._picture.moving:

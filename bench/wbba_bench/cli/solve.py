@@ -1,52 +1,64 @@
 """``wbba solve``."""
 
 import json
+import os
 import sys
 from argparse import Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from wbba_agents.agent import AGENT_FILE
+from wbba_agents.runs import CHECKPOINT_FILE, PROGRESS_FILE, RUN_FILE
 from wbba_bench.cli.networks import given, network_arguments
+from wbba_bench.cli.user_table import check_table_name, write_table
 from wbba_bench.contenders import resolve
-from wbba_bench.escaping import csv_text
 from wbba_bench.measurement import Scenario, check_fit, decide
-from wbba_env.toolkit import Allocation, Network, Scene, as_text, make_generator, printable, stamped, write_text
+from wbba_env.toolkit import Allocation, Network, Scene, as_text, check_choice, make_generator, printable, stamped
 
 FORMAT_VERSION = 1
+_INPUTS = ("network", "channels", "sites", "users", "radio")
+_OUTPUTS = ("out", "plot", "save_network")
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    """Whether writing to ``path`` would replace ``other``. A pipe or a device loses nothing by being named twice."""
+    if path.exists() and other.exists():
+        return path.is_file() and path.samefile(other)
+    return os.path.realpath(path) == os.path.realpath(other)
+
+
+def _policy_files(text: str) -> list[Path]:
+    """The files that a policy comes from, once it is loaded: its own, its run's, and every imported module's."""
+    named = [Path(text), Path(text.rpartition(":")[0])]
+    runs = [Path(text), *Path(text).glob("seed-*")] if Path(text).is_dir() else []
+    of_runs = [run / name for run in runs for name in (RUN_FILE, AGENT_FILE, CHECKPOINT_FILE, PROGRESS_FILE)]
+    modules = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
+    return [path for path in (*named, *of_runs, *(Path(name) for name in modules if name)) if os.path.isfile(path)]  # noqa: PTH113
 
 
 def _check_outputs(args: Namespace) -> None:
-    taken = {
-        path.resolve(): flag for flag, path in given(args, ("network", "channels", "sites", "users", "radio")).items()
-    }
-    for flag, path in given(args, ("out", "plot", "save_network")).items():
-        if path.resolve() in taken:
-            raise ValueError(
-                f"--{flag.replace('_', '-')} would overwrite {path}, the file given to --{taken[path.resolve()]}."
-            )
-        taken[path.resolve()] = flag
+    """Refuse, before the work, to write over an input or another output, or in a format that cannot be written."""
+    outputs = given(args, _OUTPUTS)
+    taken = list(given(args, _INPUTS).items())
+    if any(path.exists() for path in outputs.values()):
+        taken += [("policy", path) for path in _policy_files(args.policy)]
+    for flag, path in outputs.items():
+        for other_flag, other in taken:
+            if _same_file(path, other):
+                raise ValueError(f"{_spelled(flag)} would overwrite {path}, the file given to {_spelled(other_flag)}.")
+        taken.append((flag, path))
+    if args.out:
+        check_table_name(args.out)
+    if args.plot and args.plot.suffix:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        check_choice("The ending of --plot", args.plot.suffix[1:].lower(), FigureCanvasBase.get_supported_filetypes())
 
 
-def _user_rows(network: Network, result: Allocation) -> list[dict[str, Any]]:
-    positions = (
-        [(None, None)] * network.num_users if network.user_positions_m is None else network.user_positions_m.tolist()
-    )
-    columns = zip(network.user_ids, result.association.tolist(), result.rates.tolist(), positions, strict=True)
-    return [
-        {
-            "user_id": user,
-            "cell": j,
-            "cell_id": network.cell_ids[j],
-            "rate": rate,
-            "x_m": x,
-            "y_m": y,
-            "format_version": FORMAT_VERSION,
-        }
-        for user, j, rate, (x, y) in columns
-    ]
+def _spelled(flag: str) -> str:
+    return "--" + flag.replace("_", "-")
 
 
 def _draw(network: Network, result: Allocation, path: Path) -> None:
@@ -61,7 +73,6 @@ def _draw(network: Network, result: Allocation, path: Path) -> None:
 
 
 def run(args: Namespace) -> None:
-    _check_outputs(args)
     generator = make_generator(**network_arguments(args))
     network = generator(args.seed)
     with redirect_stdout(sys.stderr):  # A user's policy may print.
@@ -69,16 +80,16 @@ def run(args: Namespace) -> None:
         if others:
             raise ValueError(f"{args.policy} holds several runs; name one, such as {contender.label}.")
         check_fit(contender, "offloading")
+        _check_outputs(args)
         result = decide(contender, network, Scenario(generator, args.backhaul, args.seed))
     if args.out:
-        # The byte-order mark makes Excel read ids that are not ASCII correctly.
-        text = csv_text(_user_rows(network, result))
-        write_text(args.out, text if text.isascii() else "\ufeff" + text)
+        write_table(args.out, network, result)
     if args.save_network:
         network.save(args.save_network)
     if args.plot:
         _draw(network, result, args.plot)
     bound = getattr(result, "upper_bound", None)
+    scene = Scene(network, result)
     if args.json:
         document = {name: np.asarray(value).tolist() for name, value in vars(result).items() if name != "trace"}
         extra = {
@@ -86,11 +97,12 @@ def run(args: Namespace) -> None:
             "policy": contender.label,
             "cell_ids": network.cell_ids,
             "user_ids": network.user_ids,
+            "notes": scene.notes,
         }
         print(json.dumps(stamped("solution", FORMAT_VERSION, document | extra)))
         return
     print(f"Policy {printable(contender.label)}, {args.backhaul} backhaul")
-    print(as_text(Scene(network, result)), end="")
+    print(as_text(scene), end="")
     r90, r50 = np.quantile(result.rates, [0.1, 0.5])
     print(f"R50 {r50:.2f}, R90 {r90:.2f}; {np.count_nonzero(result.association)} users on small cells.")
     if bound is not None:
