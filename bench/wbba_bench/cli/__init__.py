@@ -1,30 +1,66 @@
 """The ``wbba`` command. Each subcommand's module is imported only when it runs."""
 
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 
-from wbba_bench.cli.parser import build_parser
+from wbba_bench.cli.interrupts import INTERRUPTED, prompt_interrupts
+
+_BAD_INPUT = 2
+_CLOSED_PIPE = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
-    args = build_parser().parse_args(arguments)
+    """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C.
+
+    Without ``arguments`` this is the whole program, and takes them from the command line.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Ids from files may not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
+    args = Namespace()
+
+    @cache  # So that it is said once.
+    def farewell() -> None:
+        advice = f" {args.after_interrupt}" if "after_interrupt" in args else ""
+        print(f"\nInterrupted.{advice}", file=sys.__stderr__ if arguments is None else sys.stderr, flush=True)
+
+    try:
+        with prompt_interrupts(farewell, until_exit=arguments is None):
+            return _run(arguments, args)
+    except KeyboardInterrupt:
+        farewell()
+        return INTERRUPTED
+
+
+def _run(arguments: Sequence[str] | None, args: Namespace) -> int:
+    from wbba_bench.cli.parser import build_parser
+
+    build_parser().parse_args(arguments, args)
     from wbba_baselines import SolverError
-    from wbba_env.toolkit import printable
 
     try:
         import_module(f"wbba_bench.cli.{args.command}").run(args)
-    except KeyboardInterrupt:
-        print("\nInterrupted." + (f" {args.after_interrupt}" if "after_interrupt" in args else ""), file=sys.stderr)
-        return 130
     except BrokenPipeError:
-        return 141
-    except (ValueError, OSError, ModuleNotFoundError, SolverError) as error:
-        text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
-        print(f"wbba {args.command}: error:", "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
-        return 2
+        return _CLOSED_PIPE
+    except (ValueError, OSError, MemoryError, ModuleNotFoundError, SolverError) as error:
+        print(f"wbba {args.command}: error: {_explain(error, args)}", file=sys.stderr)
+        return _BAD_INPUT
     return 0
+
+
+def _explain(error: Exception, args: Namespace) -> str:
+    """An error's message, in which nothing from a file or its name can drive the terminal."""
+    from wbba_env.toolkit import printable
+
+    if isinstance(error, OSError) and error.filename:
+        return printable(f"{error.filename}: {error.strerror}")
+    text = str(error)
+    if isinstance(error, MemoryError):
+        text = f"This does not fit in memory; choose smaller sizes. {text}".strip()
+    # A message may have several lines, but a line break in a path is not one of them.
+    for value in map(str, vars(args).values()):
+        text = text.replace(value, printable(value))
+    return "\n".join(map(printable, text.split("\n")))

@@ -1,0 +1,90 @@
+"""Ctrl-C ends a command with status 130 and no traceback, and a cluster is never waited for in silence."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import distributed
+import pytest
+
+from wbba_bench import execution
+
+GUARD_S = 120
+POLICIES = """
+import os, time
+from pathlib import Path
+from wbba_baselines import solve
+
+def begin():
+    Path(f"busy-{os.getpid()}").touch()
+
+def compiled(network):
+    solve(network, "distributed")
+    begin()
+    solve(network, "distributed", inner_iterations=100_000, initial_beta=[0.1] * 1000)
+
+def in_highs(network):
+    solve(network, "optimum", "unified", time_limit=0)
+    begin()
+    solve(network, "optimum", "unified", time_limit=3600)
+
+def changes_the_error(network):
+    try:
+        begin()
+        time.sleep(3600)
+    except KeyboardInterrupt:
+        raise SystemError("returned a result with an exception set") from None
+
+def deaf(network):
+    while True:
+        try:
+            begin()
+            time.sleep(3600)
+        except KeyboardInterrupt:
+            pass
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs process groups")
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve --policy mine.py:compiled",
+        "solve --policy mine.py:in_highs --num-users 1000",
+        "solve --policy mine.py:changes_the_error",
+        "bench --policies mine.py:deaf --networks 1 --out results",
+        "bench --policies mine.py:deaf --networks 1 --out results --jobs 2",
+    ],
+)
+def test_ctrl_c_ends_a_command(command, tmp_path):
+    (tmp_path / "mine.py").write_text(POLICIES)
+    script = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    script += "from wbba_bench.cli import main; sys.exit(main())"
+    program = [sys.executable, "-c", script, *command.split()]
+    with subprocess.Popen(program, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        try:
+            while not any(tmp_path.glob("busy-*")):
+                assert process.poll() is None, process.stderr.read()
+                time.sleep(0.05)
+            time.sleep(0.3)
+            os.killpg(process.pid, signal.SIGINT)
+            _, errors = process.communicate(timeout=GUARD_S)  # Workers hold the pipe too, so they have ended.
+        except BaseException:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    assert process.returncode == 130, errors
+    assert errors.count("Interrupted.") == 1
+    assert "Traceback" not in errors
+    assert "Warning" not in errors
+    assert ("again to go on" in errors) == ("--out" in command)
+
+
+def test_a_scheduler_without_workers_is_reported_and_given_up(capsys, monkeypatch):
+    monkeypatch.setattr(execution, "_CHECK_S", 0.01)
+    monkeypatch.setattr(execution, "_WORKERLESS_S", 0.05)
+    settings = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **settings) as cluster, pytest.raises(TimeoutError, match="no workers"):
+        list(execution.run_calls([int], 1, cluster.scheduler_address))
+    assert capsys.readouterr().err.count("has no workers; waiting") == 1
