@@ -6,10 +6,10 @@ Importing this package registers the ``WBBA/`` environment ids.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
 from wbba_env.model.config import RadioConfig
-from wbba_env.problems.columns import COLUMNS
+from wbba_env.problems.periods.columns import PERIOD
+from wbba_env.problems.registry import register_all
+from wbba_env.problems.sequential.columns import ASSOCIATION, OFFLOADING
 from wbba_env.sources.seeds import network_seed
 
 if TYPE_CHECKING:
@@ -18,12 +18,15 @@ if TYPE_CHECKING:
     from wbba_env.model.network import Network
     from wbba_env.sources.generators import FixedSites, NetworkGenerator
     from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
+    from wbba_env.wrappers import CellActions, GraphObservation
 
 __version__ = "0.1.0"
 __all__ = [
     "COLUMNS",
     "Allocation",
+    "CellActions",
     "FixedSites",
+    "GraphObservation",
     "Hotspots",
     "MobilityModel",
     "Network",
@@ -33,10 +36,15 @@ __all__ = [
     "network_seed",
 ]
 
+_COLUMNS = {"association": ASSOCIATION, "offloading": OFFLOADING, "hetnet": PERIOD, "snapshot": PERIOD}
+COLUMNS = {problem: tuple(column.name for column in columns) for problem, columns in _COLUMNS.items()}
+
 # These load on first use, because importing numba takes longer than everything else together.
 _MODULES = {
     "Allocation": "model.allocation",
     "FixedSites": "sources.generators",
+    "CellActions": "wrappers",
+    "GraphObservation": "wrappers",
     "Hotspots": "model.layouts",
     "MobilityModel": "sources.mobility",
     "Network": "model.network",
@@ -55,15 +63,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-def _register(name: str, *, batched: bool) -> None:
-    if f"WBBA/{name}-v0" not in gymnasium.registry:
-        gymnasium.register(
-            f"WBBA/{name}-v0",
-            entry_point=f"wbba_env.envs:{name}Env",
-            vector_entry_point=f"wbba_env.envs:{name}VectorEnv" if batched else None,
-        )
-
-
-_register("Association", batched=True)
-_register("Offloading", batched=True)
-_register("HetNet", batched=False)
+register_all()

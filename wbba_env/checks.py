@@ -1,18 +1,22 @@
 """Argument checks whose errors name the argument and its valid range."""
 
 import difflib
+import inspect
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from importlib import import_module
 from numbers import Integral, Real
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Kind = TypeVar("Kind")
 
 BACKHAUL_MODES = ("per_cell", "unified")
 MAX_USERS = 1_000_000
@@ -49,13 +53,33 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}.{hint}")
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def check_dataclass(name: str, value: Any, kind: type[Kind]) -> Kind:
+    """Return ``value`` as the dataclass ``kind``, given one or a dictionary of its fields."""
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a {kind.__name__} or a dictionary, got {type(value).__name__}.")
+    for key in value:
+        check_choice(f"A key of {name}", key, inspect.signature(kind).parameters)
+    return kind(**value)
+
+
 def check_backhaul(value: Any) -> str:
     """Return ``value`` if it names a backhaul mode."""
     return check_choice("backhaul", value, BACKHAUL_MODES)
 
 
 def check_seed(value: Any) -> int:
-    """Return ``value`` if it can seed a network."""
+    """Return ``value`` if it can seed a network. Results write long seeds as text, in the form ``1_234_567``."""
+    if isinstance(value, str) and re.fullmatch(r"\d{1,3}(_\d{3})+", value):
+        value = int(value)
     return check_integer("seed", value, 0, 2**64 - 1)
 
 
@@ -99,18 +123,20 @@ def check_positions(name: str, value: Any) -> Floats:
     return np.array(array, order="C")
 
 
-def check_indices(name: str, value: Any, length: int, high: int) -> Ints:
-    """Return a copy of ``value`` as ``length`` integers in [0, high]."""
+def check_indices(name: str, value: Any, shape: int | tuple[int, ...], high: int) -> Ints:
+    """Return a copy of ``value`` as integers in [0, high], of this length or shape."""
     array = np.asarray(value)
-    if array.shape != (length,):
-        raise ValueError(f"{name} must have shape ({length},), got {array.shape}.")
+    shape = shape if isinstance(shape, tuple) else (shape,)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {array.shape}.")
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must hold integers from 0 to {high}, got values of type {array.dtype}.")
     if array.dtype.kind == "f" or array.min() < 0 or array.max() > high:
-        wrong = np.flatnonzero((array < 0) | (array > high) | (array != np.floor(array)))
+        wrong = np.argwhere((array < 0) | (array > high) | (array != np.floor(array)))
         if len(wrong):
-            raise ValueError(f"{name}[{wrong[0]}] must be an integer from 0 to {high}, got {array[wrong[0]]}.")
-    return array.astype(np.int64)
+            place = wrong[0].tolist()
+            raise ValueError(f"{name}{place} must be an integer from 0 to {high}, got {array[tuple(place)]}.")
+    return array.astype(np.int64, order="C")
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -65,3 +65,14 @@ def kernel(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays."""
     return _compile(function, _nrt=True)
+
+
+_entry_points: dict[Any, Any] = {}
+
+
+def call_directly(function: Any, *arguments: Any) -> Any:
+    """Call a kernel whose arguments always have the same types, without numba's cost of checking them."""
+    if (entry_point := _entry_points.get(function)) is None:
+        entry_point = function.compile(tuple(map(numba.typeof, arguments))) if is_jitted(function) else function
+        _entry_points[function] = entry_point
+    return entry_point(*arguments)

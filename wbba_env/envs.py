@@ -1,14 +1,29 @@
-"""The environments. Their classes are entry points for registering variants."""
+"""The environments. Their classes are entry points for registering variants.
+
+An environment of your own declares a `Problem` to be trained on and benchmarked; docs/architecture.md shows how.
+"""
 
 import sys
 
-from wbba_env.problems.periods.hetnet import HetNetEnv
-from wbba_env.problems.sequential.envs import AssociationEnv, OffloadingEnv
-from wbba_env.problems.vector import AssociationVectorEnv, OffloadingVectorEnv
+from wbba_env.problems.columns import Column
+from wbba_env.problems.periods.hetnet import HetNetEnv, HetNetVectorEnv
+from wbba_env.problems.periods.snapshot import SnapshotEnv, SnapshotVectorEnv
+from wbba_env.problems.problem import Measure, Problem
+from wbba_env.problems.sequential.envs import AssociationEnv, AssociationVectorEnv, OffloadingEnv, OffloadingVectorEnv
 
-__all__ = ["AssociationEnv", "AssociationVectorEnv", "HetNetEnv", "OffloadingEnv", "OffloadingVectorEnv"]
-
-ENVIRONMENTS = {"association": AssociationEnv, "offloading": OffloadingEnv, "hetnet": HetNetEnv}
+__all__ = [
+    "AssociationEnv",
+    "AssociationVectorEnv",
+    "Column",
+    "HetNetEnv",
+    "HetNetVectorEnv",
+    "Measure",
+    "OffloadingEnv",
+    "OffloadingVectorEnv",
+    "Problem",
+    "SnapshotEnv",
+    "SnapshotVectorEnv",
+]
 
 # Specs that users have stored, as in Minari data sets, name these modules as entry points.
 for _module in ("hetnet", "sequential", "vector"):

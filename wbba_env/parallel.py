@@ -1,5 +1,6 @@
 """``WBBA/HetNet-v0`` as a PettingZoo environment with one agent a user. Needs the extra ``pettingzoo``."""
 
+import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,10 +8,9 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from wbba_env.checks import check_choice, require
-from wbba_env.problems.columns import SPECS
-from wbba_env.problems.common import observation_box
+from wbba_env.problems.features import feature_space
 from wbba_env.problems.periods.hetnet import HetNetEnv
-from wbba_env.problems.sequential.features import Rows
+from wbba_env.problems.raw import raw_space, split_users
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv
@@ -23,6 +23,8 @@ __all__ = ["HetNetParallelEnv", "parallel_env"]
 class HetNetParallelEnv(ParallelEnv):
     """Agent ``user_k`` sees its own rows of the central observation and makes its own choice.
 
+    Of a raw observation it also sees what the cells broadcast.
+
     Args:
         reward: ``shared`` gives everyone the period's sum log-rate; ``marginal`` gives each user that less
             the sum log-rate of the same period without it.
@@ -33,40 +35,47 @@ class HetNetParallelEnv(ParallelEnv):
 
     def __init__(self, *, reward: str = "shared", **settings: Any) -> None:
         self.reward = check_choice("reward", reward, ("shared", "marginal"))
-        self.central = HetNetEnv(**settings)
-        self.render_mode, self.state_space = self.central.render_mode, self.central.observation_space
+        self.central = HetNetEnv(**settings | {"pad_info": True})  # No agent is given the part that varies.
+        self.render_mode = self.central.render_mode
+        self.state_space = self.central.observation_space
         self.possible_agents = [f"user_{k}" for k in range(self.central.num_users)]
         self.agents: list[str] = []
-        rows = self.central.num_actions
-        self.observation_spaces = {agent: observation_box(SPECS["hetnet"], rows) for agent in self.possible_agents}
+        self.observation_spaces = {agent: self._own_space() for agent in self.possible_agents}
         self.action_spaces: dict[str, spaces.Discrete] = {
-            agent: spaces.Discrete(rows) for agent in self.possible_agents
+            agent: spaces.Discrete(self.central.num_actions) for agent in self.possible_agents
         }
-        self._state: Rows | None = None
+        self._state: Any = None
 
-    def observation_space(self, agent: str) -> spaces.Box:
+    def _own_space(self) -> spaces.Space[Any]:
+        settings = self.central._batch.settings
+        if settings.raw:
+            return raw_space(1, self.central.num_actions, settings.most_cells)
+        return feature_space(self.central.problem.columns, self.central.num_actions)
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Discrete:
         return self.action_spaces[agent]
 
-    def state(self) -> Rows:
-        """Every user's observation, end to end."""
+    def state(self) -> Any:
+        """The central observation."""
         if self._state is None:
             raise ResetNeeded("There is no state yet; call reset() first.")
-        return self._state.copy()
+        return copy.deepcopy(self._state)
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
 
-    def _deliver(self, state: Rows) -> tuple[dict[str, Rows], dict[str, dict[str, Any]]]:
-        self._state, count = state, len(self.possible_agents)
+    def _deliver(self, state: Any) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+        self._state = state
+        count = len(self.possible_agents)
         masks = self.central.action_masks().reshape(count, -1).astype(np.int8)
-        return self._by_agent(state.reshape(count, -1).copy()), self._by_agent({"action_mask": mask} for mask in masks)
+        return self._by_agent(split_users(state, count)), self._by_agent({"action_mask": mask} for mask in masks)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Rows], dict[str, Any]]:
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
         """As the central reset. PettingZoo requires that unknown options be accepted, so only ``network`` is read."""
         state, _ = self.central.reset(seed=seed, options={"network": (options or {}).get("network")})
         self.agents = list(self.possible_agents)

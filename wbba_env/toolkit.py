@@ -4,6 +4,7 @@ They import from here and never from a module inside, so those are free to move.
 """
 
 from wbba_env.checks import (
+    Flags,
     Floats,
     Ints,
     check_backhaul,
@@ -18,9 +19,9 @@ from wbba_env.compiler import Records, allocating_kernel, kernel, record
 from wbba_env.files.archive import Arrays, check_format, read_archive, stamped, write_archive
 from wbba_env.files.atomic import replacing, write_json, write_text
 from wbba_env.files.sources import open_source
-from wbba_env.model.allocation import Allocation, band_of
-from wbba_env.model.config import RadioConfig, read_radio_settings, read_toml
-from wbba_env.model.layouts import Hotspots
+from wbba_env.model.allocation import NO_CELL, Allocation, band_of
+from wbba_env.model.config import ConfigLike, RadioConfig, read_radio_settings, read_toml
+from wbba_env.model.layouts import Hotspots, LayoutLike
 from wbba_env.model.network import Network
 from wbba_env.model.objective import (
     CELL,
@@ -34,23 +35,34 @@ from wbba_env.model.objective import (
     transfer,
 )
 from wbba_env.model.propagation import radio_record
-from wbba_env.problems.columns import (
-    AVAILABLE,
-    BACKHAUL_RATE,
-    COLUMNS,
-    DISPLACED_TOTAL,
-    OPEN_GAIN,
-    PRESENT,
-    QUEUE_GAIN,
-    SPECS,
+from wbba_env.problems.columns import AVAILABLE, BACKHAUL_RATE, PRESENT
+from wbba_env.problems.decision import Decision, action_for
+from wbba_env.problems.episodes import Stopwatch, generator_of, layers, logged, play, reconfigure, reshaping_layers
+from wbba_env.problems.features import feature_space
+from wbba_env.problems.periods.queues import queue_gains
+from wbba_env.problems.problem import Measure, Outcome, Problem
+from wbba_env.problems.raw import pick, split_users
+from wbba_env.problems.registry import (
+    SHORT_NAMES,
+    check_arguments,
+    declared_problem,
+    find_spec,
+    is_native,
+    make_batch,
+    problem_of,
+    short_name,
+    takes,
+    where_to_play,
 )
-from wbba_env.problems.common import Decision, given_network, observation_box
-from wbba_env.problems.periods.dynamics import observe_period
-from wbba_env.problems.sequential.batch import Batch
-from wbba_env.problems.sequential.dynamics import NEVER, SAME_STEP
-from wbba_env.problems.sequential.features import Rows
-from wbba_env.problems.vector import batch_attribute, final_observation
+from wbba_env.problems.sequential.columns import DISPLACED_TOTAL, OPEN_GAIN
+from wbba_env.problems.sequential.rules import offload_by_rule
 from wbba_env.rendering.scene import FIGURE_INCHES, Scene, as_text, printable
-from wbba_env.sources.generators import FixedNetwork, NetworkGenerator, generate, largest_size, make_generator
-from wbba_env.sources.mobility import WALKING_MPS
+from wbba_env.sources.generators import (
+    FixedNetwork,
+    NetworkGenerator,
+    RandomNetworks,
+    generate,
+    largest_size,
+    make_generator,
+)
 from wbba_env.sources.seeds import MAX_NETWORKS, SUITE_VERSION, network_seed

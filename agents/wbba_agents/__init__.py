@@ -7,9 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wbba_agents.agent import SHIPPED_AGENTS, Agent, load_agent
+from gymnasium.vector import AutoresetMode
+
+from wbba_agents.agent import Agent
 from wbba_agents.config import TrainConfig
-from wbba_env.toolkit import Network, NetworkGenerator, check_choice, require
+from wbba_agents.loading import SHIPPED_AGENTS, load_agent
+from wbba_env.toolkit import Network, NetworkGenerator, find_spec, make_batch, require, takes
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -38,8 +41,10 @@ def train(
 
 
 def make_vec_env(env: str = "offloading", num_envs: int = 64, **settings: Any) -> "VecEnv":
-    """A natively batched Stable-Baselines3 ``VecEnv`` of ``association`` or ``offloading``."""
+    """A natively batched Stable-Baselines3 ``VecEnv`` of an id, or of a short name such as ``offloading``."""
     require("stable_baselines3", "agents")
-    from wbba_agents.vec_env import SequentialVecEnv
+    from wbba_agents.vec_env import BatchesVecEnv
 
-    return SequentialVecEnv(check_choice("env", env, ("association", "offloading")), num_envs, **settings)
+    spec = find_spec(env)
+    trim = takes(spec, "pad_info") and not settings.get("pad_info")
+    return BatchesVecEnv([make_batch(spec, num_envs, AutoresetMode.DISABLED, **settings)], trim)

@@ -1,161 +1,190 @@
 """A trained policy, run in NumPy."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
+import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wbba_agents.form import Form
 from wbba_baselines import Solution
-from wbba_env.envs import AssociationEnv, OffloadingEnv
 from wbba_env.toolkit import (
     AVAILABLE,
     BACKHAUL_RATE,
-    COLUMNS,
     PRESENT,
+    SHORT_NAMES,
+    Arrays,
     Ints,
     Network,
     check_backhaul,
-    check_choice,
     check_integer,
-    read_archive,
+    find_spec,
     real_array,
+    takes,
+    where_to_play,
     write_archive,
 )
 
-FORMAT_VERSION = 1
-AGENT_FILE = "agent.npz"
-SHIPPED_AGENTS = ("association-ppo", "offloading-ppo", "hetnet-ppo")
-Layer = tuple[NDArray[np.float32], NDArray[np.float32]]
-
-
+FORMAT_VERSION = 2
+Array = NDArray[np.float32]
+Layer = tuple[Array, Array]
 # Squashed nats are spread out again, up to this many, so that a network can add and compare them.
 MOST_NATS = 12.0
-_IN_NATS = (
-    "gain",
-    "open_gain",
-    "rival_best",
-    "rival_total",
-    "displaced_best",
-    "displaced_total",
-    "queue_gain",
-    "queue_margin",
-)
 
 
-def nat_columns(env: str) -> NDArray[np.float32]:
-    """1 for each column that holds squashed nats, else 0."""
-    return np.array([name in _IN_NATS for name in COLUMNS[env]], np.float32)
+def check_layers(layers: Sequence[Layer], inputs: int, outputs: int) -> None:
+    """Refuse layers that do not lead from this many inputs to this many outputs."""
+    width = inputs
+    for weight, bias in layers:
+        if bias.ndim != 1 or weight.shape != (len(bias), width) or not np.isfinite(weight.sum() + bias.sum()):
+            raise ValueError("the weights are not finite, or do not fit the observation")
+        width = len(bias)
+    if width != outputs:
+        raise ValueError("the weights do not end in one score for each action")
+
+
+def run_layers(layers: Sequence[Layer], x: Array) -> Array:
+    """Apply layers to the rows of ``x``, with ReLU between them."""
+    for weight, bias in layers[:-1]:
+        x = np.maximum(x @ weight.T + bias, 0)
+    weight, bias = layers[-1]
+    return x @ weight.T + bias
 
 
 class Agent:
     """Scores each offered row, beside the macro's row, with one small network, and takes the best.
 
+    An agent with another kind of network is a subclass that overrides `_prepare` and `_score`.
+
     Attributes:
-        env: ``association``, ``offloading`` or ``hetnet``.
+        env: the name of the problem that it plays, such as ``offloading``.
         candidates: the number of small cells that it was offered.
         backhaul: the mode that it was trained in.
         layers: the (weight, bias) of each layer, with ReLU between them.
         info: how it was trained: algorithm, seed, steps and validation result.
     """
 
+    # Names the kind of network in files, and the observation that it reads; None is whatever it was trained on.
+    _kind: ClassVar[str] = "rows"
+    _observation: ClassVar[str | None] = "features"
+
     def __init__(
-        self, layers: Sequence[Layer], env: str, candidates: int, backhaul: str, info: Mapping[str, Any]
+        self,
+        layers: Sequence[Layer],
+        env: str,
+        candidates: int,
+        backhaul: str,
+        info: Mapping[str, Any],
+        *,
+        form: Form | None = None,
     ) -> None:
-        self.env, self.backhaul = check_choice("env", env, COLUMNS), check_backhaul(backhaul)
-        self.candidates, self.info = check_integer("candidates", candidates, 1, 10_000), dict(info)
-        self._rows = (self.candidates + (2 if env == "hetnet" else 1), len(COLUMNS[env]))
-        self.layers, width = list(layers), 2 * self._rows[1]
-        for weight, bias in layers:
-            if bias.ndim != 1 or weight.shape != (len(bias), width) or not np.isfinite(weight.sum() + bias.sum()):
-                raise ValueError("the weights are not finite, or do not fit the observation")
-            width = len(bias)
-        if width != 1:
-            raise ValueError("the weights do not end in one score")
-        self._nats = nat_columns(env)
+        self.env = env
+        self.backhaul = check_backhaul(backhaul)
+        self.candidates = check_integer("candidates", candidates, 1, 10_000)
+        self.info = dict(info)
+        self.layers = list(layers)
+        self._form = form or Form.named(env, candidates)
         self._rng = np.random.default_rng(0)
+        self._prepare()
 
-    def _scores(self, rows: NDArray[np.float32]) -> NDArray[np.float32]:
-        """(decisions, actions) from (decisions, actions, columns)."""
+    def _prepare(self) -> None:
+        """Check the layers, and work out what every call of `_score` needs."""
+        self._nats = np.array(self._form.in_nats, np.float32)
+        check_layers(self.layers, 2 * len(self._nats), 1)
+
+    def _score(self, observation: Any) -> Array:
+        """A score for each action, along the last axis. The axes before it are those of the action."""
+        rows = self._as_rows(observation)
         rows = np.divide(rows, np.maximum(1 - self._nats * np.abs(rows), 1 / (1 + MOST_NATS)), dtype=np.float32)
-        x = np.concatenate([rows, np.broadcast_to(rows[:, :1], rows.shape)], axis=2).reshape(-1, 2 * self._rows[1])
-        for weight, bias in self.layers[:-1]:
-            x = np.maximum(x @ weight.T + bias, 0)
-        weight, bias = self.layers[-1]
-        return np.where(rows[..., AVAILABLE] > 0, (x @ weight.T + bias).reshape(rows.shape[:2]), -np.inf)
+        pairs = np.concatenate([rows, np.broadcast_to(rows[..., :1, :], rows.shape)], axis=-1)
+        scores = run_layers(self.layers, pairs.reshape(-1, pairs.shape[-1])).reshape(rows.shape[:-1])
+        return np.where(rows[..., AVAILABLE] > 0, scores, -np.inf)
 
-    def _as_rows(self, observation: ArrayLike) -> NDArray[np.float32]:
-        array, size = real_array("observation", observation), self._rows[0] * self._rows[1]
-        fits = array.ndim in (1, 2) and (
-            array.shape[-1] % size == 0 if self.env == "hetnet" else array.shape[-1] == size
-        )
-        if fits:
-            rows = array.astype(np.float32).reshape(-1, *self._rows)
-            if self.env != "hetnet" or (
-                (rows[..., PRESENT].sum(axis=1) == 1).all() and not rows[:, 0, BACKHAUL_RATE].any()
-            ):
+    def _as_rows(self, observation: Any) -> Array:
+        form = self._form
+        plays = f"This agent plays the {self.env} environment with candidates={self.candidates}"
+        if isinstance(observation, Mapping | gymnasium.spaces.GraphInstance):
+            raise ValueError(f'{plays} and reads features, but got a raw observation. Use observation="features".')
+        array = real_array("observation", observation).astype(np.float32)
+        shape = (form.num_actions, len(form.in_nats))
+        size = form.num_actions * len(form.in_nats)
+        if array.ndim in (1, 2) and not form.all_users and array.shape[-1] == size:
+            return array.reshape(*array.shape[:-1], *shape)
+        if array.ndim in (1, 2) and form.all_users and array.shape[-1] % size == 0:
+            rows = array.reshape(*array.shape[:-1], -1, *shape)
+            # The size alone fits other layouts too. In this one, each user has one present cell and the macro first.
+            exists = rows[..., AVAILABLE].any(axis=-1)
+            if (rows[..., PRESENT].sum(axis=-1) == exists).all() and not rows[..., 0, BACKHAUL_RATE].any():
                 return rows
         raise ValueError(
-            f"This agent plays the {self.env} environment with candidates={self.candidates}, which gives "
-            f"{size} values a user. An observation of shape {array.shape} comes from another environment, "
-            "or another number of candidates."
+            f"{plays}, which gives {size} values a user. An observation of shape {array.shape} comes from "
+            "another environment, or another number of candidates."
         )
 
     def predict(
-        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True, **_: Any
+        self,
+        observation: ArrayLike | Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        **_: Any,
     ) -> tuple[Ints, None]:
         """Stable-Baselines3's ``predict``: the best action, or with ``deterministic=False`` a softmax sample."""
-        scores = self._scores(self._as_rows(observation))
+        scores = self._score(observation)
         if not deterministic:
-            scores += self._rng.gumbel(size=scores.shape)
-        batch_shape = np.shape(observation)[:-1]
-        return scores.argmax(axis=1).reshape((*batch_shape, -1) if self.env == "hetnet" else batch_shape)[()], None
+            scores = scores + self._rng.gumbel(size=scores.shape)
+        return scores.argmax(axis=-1), None
 
     def solve(self, network: Network, backhaul: str | None = None) -> Solution:
         """One pass of the agent's own decisions, with no search or repair; by default in its own backhaul mode."""
-        if self.env == "hetnet":
+        if self._form.decides != "snapshot":
             raise ValueError(
-                "This agent plays WBBA/HetNet-v0, period after period. Use it with --env hetnet or predict()."
+                f"This agent plays {self._form.env_id} over time. "
+                f"Use it with {where_to_play(self._form.decides)}, or with predict()."
             )
         if not isinstance(network, Network):
             raise ValueError(f"network must be a Network, got {type(network).__name__}.")
-        backhaul = self.backhaul if backhaul is None else backhaul
-        kind = OffloadingEnv if self.env == "offloading" else AssociationEnv
-        env = kind(network=network, backhaul=backhaul, candidates=self.candidates)
-        observation, info = env.reset()
-        while not info:
-            observation, _, _, _, info = env.step(self._scores(observation.reshape(1, *self._rows)).argmax())
-        return Solution(**vars(network.allocate(info["association"], backhaul)))
+        backhaul = self.backhaul if backhaul is None else check_backhaul(backhaul)
+        return Solution(**vars(network.allocate(self._associate(network, backhaul), backhaul)))
+
+    def _associate(self, network: Network, backhaul: str) -> Ints:
+        """Play ``network`` once, taking it as it is for the measurements."""
+        spec = find_spec(SHORT_NAMES.get(self.env, self._form.env_id) if self._observation else self._form.env_id)
+        wanted = {"backhaul": backhaul, "candidates": self.candidates, "observation": self._observation}
+        settings = {name: value for name, value in wanted.items() if value is not None and takes(spec, name)}
+        env: Any = gymnasium.make(spec, network=network, disable_env_checker=True, **settings)
+        observation, info = env.reset(seed=0)
+        ended = False
+        while not ended:
+            observation, _, terminated, truncated, info = env.step(self.predict(observation)[0])
+            ended = terminated or truncated
+        return info["association"]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the weights and a JSON header to one ``.npz`` file."""
-        header = {"env": self.env, "candidates": self.candidates, "backhaul": self.backhaul, "info": self.info}
-        arrays = {
-            f"{part}_{i}": layer[n] for i, layer in enumerate(self.layers) for n, part in enumerate(("weight", "bias"))
+        header = {
+            "network": self._kind,
+            "env": self.env,
+            "candidates": self.candidates,
+            "backhaul": self.backhaul,
+            "form": asdict(self._form),
+            "info": self.info,
         }
+        arrays = {}
+        for i, (weight, bias) in enumerate(self.layers):
+            arrays |= {f"weight_{i}": weight, f"bias_{i}": bias}
         write_archive(path, "agent", FORMAT_VERSION, header, arrays)
+
+    @classmethod
+    def _from_file(cls, header: Mapping[str, Any], arrays: Arrays) -> Self:
+        """Undo `save`. Format 1 has no form, since it knew only ids of our own."""
+        weights = {key: real_array(key, value).astype(np.float32) for key, value in arrays.items()}
+        layers = [(weights[f"weight_{i}"], weights[f"bias_{i}"]) for i in range(len(arrays) // 2)]
+        form = Form(**header["form"] | {"in_nats": tuple(header["form"]["in_nats"])}) if "form" in header else None
+        return cls(layers, header["env"], header["candidates"], header["backhaul"], header["info"], form=form)
 
     def __repr__(self) -> str:
         return f"Agent(env={self.env!r}, candidates={self.candidates}, backhaul={self.backhaul!r})"
-
-
-def load_agent(name: str | PathLike[str]) -> Agent:
-    """Open one of `SHIPPED_AGENTS`, a run folder or an agent file. Nothing in them is executed or unpickled."""
-    path = Path(__file__).with_name("shipped") / f"{name}.npz" if name in SHIPPED_AGENTS else Path(name)
-    if path.is_dir():
-        path /= AGENT_FILE
-        if not path.exists():
-            raise FileNotFoundError(f"{name} has no {AGENT_FILE}: it is no run folder, or has no checkpoint yet.")
-    elif not path.exists():
-        raise FileNotFoundError(f"{str(name)!r} is neither a run folder nor one of {', '.join(SHIPPED_AGENTS)}.")
-    header, arrays = read_archive(path, "agent", FORMAT_VERSION)
-    try:
-        weights = {key: real_array(key, value).astype(np.float32) for key, value in arrays.items()}
-        layers = [(weights[f"weight_{i}"], weights[f"bias_{i}"]) for i in range(len(arrays) // 2)]
-        return Agent(layers, header["env"], header["candidates"], header["backhaul"], header["info"])
-    except KeyError as error:
-        raise ValueError(f"{path} is damaged: {error} is missing.") from None
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged: {error}") from None

@@ -1,18 +1,30 @@
 """Everything that defines a training run."""
 
 import json
-from collections.abc import Mapping
+import re
 from dataclasses import asdict, dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from wbba_env.toolkit import COLUMNS, RadioConfig, check_choice, check_integer, read_toml
+import gymnasium
+
+from wbba_agents.presets import PRESETS, merge, tuned_values
+from wbba_agents.runs import RUN_FILE, read_run
+from wbba_env.toolkit import (
+    SHORT_NAMES,
+    RadioConfig,
+    check_choice,
+    check_integer,
+    find_spec,
+    problem_of,
+    read_toml,
+    short_name,
+)
 
 ALGORITHMS = ("ppo", "a2c", "dqn")
-_PRESETS = Path(__file__).with_name("configs")
+POLICIES = ("rows", "dense")
 _LEAST_UPDATES = 50
-_TABLES = ("environment", "radio", "source", "hyperparameters")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,18 +32,19 @@ class TrainConfig:
     """Make one with `TrainConfig.load`, which starts from the tuned values.
 
     Attributes:
-        env: ``association``, ``offloading`` or ``hetnet``.
+        env: a registered id, with a ``module:`` prefix if need be, or a short name such as ``offloading``.
         algo: ``ppo``, ``a2c`` or ``dqn``.
+        policy: the kind of network. ``rows`` scores each row of the features; ``dense`` reads any observation whole.
         steps: decisions of one user to train on.
         seed: fixes the first weights, the exploration and the training networks.
         num_envs: networks played at once.
         hidden: widths of the hidden layers that score a row.
         credit: ``cell`` credits an action only with later rewards on the cells that it could affect;
-            ``episode`` is the usual estimate, and the only one for DQN, ``unified`` and ``hetnet``.
+            ``episode`` is the usual estimate, and the only one for DQN, ``unified`` and users who choose at once.
         checkpoints: how many times the run is validated and saved.
         validation_networks: networks, or trajectories, that pick the best checkpoint.
         environment: arguments of the environment.
-        variants: for ``hetnet``, changes to ``environment`` that the networks take in turn.
+        variants: changes to ``environment`` that the networks take in turn.
         radio: settings of `RadioConfig`.
         source: the user's own files, under the names of the command line's flags.
         hyperparameters: arguments of the Stable-Baselines3 algorithm. The learning rate falls linearly to 0.
@@ -40,6 +53,7 @@ class TrainConfig:
     env: str
     algo: str
     steps: int
+    policy: str = "rows"
     seed: int = 0
     num_envs: int = 64
     hidden: list[int] = field(default_factory=lambda: [32, 32])
@@ -53,7 +67,10 @@ class TrainConfig:
     hyperparameters: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_choice("env", self.env, COLUMNS)
+        # An id is looked up only when training starts, so that reading a stranger's run imports nothing.
+        if not (isinstance(self.env, str) and (re.search("[/:]|-v", self.env) or self.env in gymnasium.registry)):
+            check_choice("env", self.env, SHORT_NAMES)
+        check_choice("policy", self.policy, POLICIES)
         check_choice("algo", self.algo, ALGORITHMS)
         check_choice("credit", self.credit, ("cell", "episode"))
         check_integer("seed", self.seed, 0, 2**32 - 1)
@@ -65,10 +82,8 @@ class TrainConfig:
             check_integer("A width in hidden", width, 1, 4096)
         for name in self.radio:
             check_choice("A radio setting", name, [setting.name for setting in fields(RadioConfig)])
-        if self.variants and self.env != "hetnet":
-            raise ValueError("variants are for env hetnet; give a (low, high) range of sizes instead.")
-        if self.credit == "cell" and not _separable(asdict(self)):
-            raise ValueError("credit must be episode for DQN, for unified backhaul and for hetnet.")
+        if self.credit == "cell" and (self.algo == "dqn" or self.environment.get("backhaul") == "unified"):
+            raise ValueError("credit must be episode for DQN and for unified backhaul.")
 
     def to_json(self) -> dict[str, Any]:
         """Plain lists and dictionaries, as a run folder stores them."""
@@ -77,16 +92,18 @@ class TrainConfig:
     @staticmethod
     def of_run(folder: str | PathLike[str]) -> "TrainConfig":
         """The configuration that a run folder records, to resume or repeat it."""
-        from wbba_agents.runs import read_run
-
-        return read_run(Path(folder))["config"]
+        path = Path(folder) / RUN_FILE
+        try:
+            return TrainConfig(**read_run(Path(folder))["config"])
+        except TypeError as error:
+            raise ValueError(f"{path} is damaged: {error}") from None
 
     @classmethod
     def load(cls, config: str | PathLike[str] | None = None, **overrides: Any) -> Self:
         """The tuned values for ``env`` and ``algo``, changed by a TOML file or preset, then by ``overrides``."""
         given: dict[str, Any] = {}
         if config is not None:
-            presets = {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
+            presets = {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}
             if str(config) not in presets and not Path(config).is_file():
                 raise FileNotFoundError(f"{config} is neither a file nor one of {', '.join(presets)}.")
             try:
@@ -96,14 +113,12 @@ class TrainConfig:
         given = merge(given, overrides)
         for name in given:
             check_choice("A training setting", name, [setting.name for setting in fields(cls)])
-        env = check_choice("env", given.get("env", "offloading"), COLUMNS)
-        algo = check_choice("algo", given.get("algo", "ppo"), ("ppo",) if env == "hetnet" else ALGORITHMS)
-        values = merge(read_toml(_PRESETS / f"{env}-{algo}.toml"), given)
-        if "credit" not in given and not _separable(values):
-            values["credit"] = "episode"
-        checked = cls(**values)
+        given["env"] = short_name(given.get("env", "offloading"))
+        check_choice("algo", given.setdefault("algo", "ppo"), ALGORITHMS)
+        checked = cls(**merge(tuned_values(find_spec(given["env"]), given), given))
         untouched = "num_envs" not in given and not {"n_steps", "batch_size"} & set(given["hyperparameters"])
-        return checked._fit_to_steps() if untouched and algo == "ppo" and env != "hetnet" else checked
+        one_user_a_step = checked.policy == "rows" and not problem_of(find_spec(checked.env)).over_time
+        return checked._fit_to_steps() if untouched and checked.algo == "ppo" and one_user_a_step else checked
 
     def _fit_to_steps(self) -> Self:
         """Halve PPO's batches until a run much shorter than the tuned one still makes enough updates."""
@@ -112,20 +127,3 @@ class TrainConfig:
             return self
         smaller = tuned | {"batch_size": tuned["batch_size"] // 2}
         return replace(self, num_envs=self.num_envs // 2, hyperparameters=smaller)._fit_to_steps()
-
-
-def _separable(values: Mapping[str, Any]) -> bool:
-    """Whether rewards split by cell, and the algorithm can use that."""
-    unified = values.get("environment", {}).get("backhaul") == "unified"
-    return not (unified or values["algo"] == "dqn" or values["env"] == "hetnet")
-
-
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """``base`` with ``changes``; a table changes key by key."""
-    merged = {**base, **changes}
-    for name in _TABLES:
-        for part in (base, changes):
-            if not isinstance(part.get(name, {}), Mapping):
-                raise ValueError(f"{name} must be a table of settings, got {part[name]!r}.")
-        merged[name] = {**base.get(name, {}), **changes.get(name, {})}
-    return merged

@@ -6,31 +6,28 @@ from matplotlib.figure import Figure
 
 from wbba_agents.config import TrainConfig
 from wbba_baselines.styles import save_figure, style
+from wbba_env.toolkit import Problem
 
 
 def draw_learning_curve(
-    history: list[dict[str, float]], references: dict[str, float], config: TrainConfig, path: Path
+    history: list[dict[str, float]], references: dict[str, float], config: TrainConfig, problem: Problem, path: Path
 ) -> None:
     """Validation results against steps, with a line for each reference policy."""
+    objective = problem.objective
     figure = Figure(figsize=(7, 3.8), layout="constrained")
-    ax, values = figure.subplots(), [row["validation/sum_log_rate"] for row in history]
-    label = f"{config.algo.upper()} agent"
-    ax.plot(
-        [row["steps"] / 1e6 for row in history],
-        values,
-        color="#332288",
-        marker="o",
-        markersize=3,
-        label=label,
-        zorder=3,
-    )
-    for name, value in sorted(references.items(), key=lambda item: -item[1]):
+    ax = figure.subplots()
+    millions = [row["steps"] / 1e6 for row in history]
+    values = [objective.scale * row[f"validation/{objective.key}"] for row in history]
+    ax.plot(millions, values, color="#332288", marker="o", markersize=3, label=f"{config.algo.upper()} agent", zorder=3)
+    lines = {name: objective.scale * value for name, value in references.items()}
+    for name in sorted(lines, key=lines.__getitem__, reverse=True):
         look = style(name)
-        ax.axhline(value, label=name, linewidth=1.3, color=look["color"], linestyle=look["linestyle"])
-    # An untrained agent is far below every line; showing it would flatten the rest.
-    low, high = min(*references.values(), max(values)), max(*references.values(), *values)
-    margin = 0.06 * (high - low) or 1.0
-    ax.set(xlabel="Training steps (millions)", ylabel="Mean sum log-rate (nats)", ylim=(low - margin, high + margin))
-    ax.set_title(f"{config.env}: {config.validation_networks} validation networks")
+        ax.axhline(lines[name], label=name, linewidth=1.3, color=look["color"], linestyle=look["linestyle"])
+    # An untrained agent is far worse than every line; showing it would flatten the rest.
+    shown = [*lines.values(), min(values) if problem.minimise else max(values)]
+    margin = 0.06 * (max(shown) - min(shown)) or 1.0
+    ax.set(xlabel="Training steps (millions)", ylabel=f"{objective.heading} ({problem.unit})")
+    ax.set_ylim(min(shown) - margin, max(shown) + margin)
+    ax.set_title(f"{config.env}: mean of {config.validation_networks} validation {problem.episode_word}")
     figure.legend(loc="outside right center", frameon=False)
     save_figure(figure, path)

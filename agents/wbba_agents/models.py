@@ -1,34 +1,68 @@
-"""From a configuration to environments and a Stable-Baselines3 model, and the model's state as plain arrays."""
+"""From a configuration to a Stable-Baselines3 model, and the model's state as plain arrays.
+
+Each kind of policy has a folder with a module ``learner``. Its ``build(config, variants)`` gives the model, and
+its ``export(model)`` the `Weights`.
+"""
 
 import inspect
 import math
-from typing import Any
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import torch
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.utils import LinearSchedule
 
+from wbba_agents.agent import Agent, Layer
 from wbba_agents.config import TrainConfig
-from wbba_agents.credit import CellCreditBuffer
-from wbba_agents.policies import RowActorCritic, RowQPolicy
-from wbba_agents.vec_env import SequentialVecEnv, SharedUsersVecEnv
-from wbba_env.envs import HetNetEnv
+from wbba_agents.environments import Variants
+from wbba_agents.form import Form
 from wbba_env.toolkit import Arrays, check_choice, check_integer, check_number
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}
 _FIXED = ("policy", "env", "policy_kwargs", "seed", "device", "verbose", "tensorboard_log")
 
 
-def build_model(config: TrainConfig, variants: list[dict[str, Any]]) -> Any:
+class Weights(NamedTuple):
+    """A model's policy: the class that runs it in NumPy, its layers, and what that class needs in its info."""
+
+    kind: type[Agent]
+    layers: list[Layer]
+    info: dict[str, Any]
+
+
+def _learner(config: TrainConfig) -> Any:
+    return import_module(f"wbba_agents.{config.policy}.learner")
+
+
+def build_model(config: TrainConfig, variants: Variants) -> Any:
     """A new model on the environments that ``variants`` describe."""
-    env: Any
-    if config.env == "hetnet":
-        env = SharedUsersVecEnv([HetNetEnv(**variants[i % len(variants)]) for i in range(config.num_envs)])
-    else:
-        env = SequentialVecEnv(config.env, config.num_envs, **{"reward": "gain"} | variants[0])
-        if config.credit == "cell" and variants[0].get("reward", "gain") != "gain":
-            raise ValueError("credit = cell needs the reward gain; use credit = episode with another.")
-    algorithm, arguments = _ALGORITHMS[config.algo], dict(config.hyperparameters)
+    return _learner(config).build(config, variants)
+
+
+def export_agent(model: Any, config: TrainConfig, variants: Variants) -> Agent:
+    """The model's present policy."""
+    weights = _learner(config).export(model)
+    env = variants.make()
+    form = Form.of(env)
+    candidates = getattr(env.unwrapped, "candidates", max(form.num_actions - 1, 1))
+    info = {"algo": config.algo, "seed": config.seed, "steps": model.num_timesteps} | weights.info
+    return weights.kind(weights.layers, variants.problem.name, candidates, env.unwrapped.backhaul, info, form=form)
+
+
+def export_layers(modules: Iterable[torch.nn.Module]) -> list[Layer]:
+    """Copies of the linear layers among ``modules``."""
+    linear = [layer for layer in modules if isinstance(layer, torch.nn.Linear)]
+    return [(layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy()) for layer in linear]
+
+
+def new_model(
+    config: TrainConfig, policy: Any, env: Any, shape: dict[str, Any], algorithm: Any = None, **more: Any
+) -> Any:
+    """``algorithm``, by default the configuration's, with its checked hyperparameters. ``shape`` goes to the policy."""
+    algorithm = algorithm or _ALGORITHMS[config.algo]
+    arguments = dict(config.hyperparameters)
     parameters = inspect.signature(algorithm).parameters
     known = [name for name in parameters if name not in _FIXED and name[0] != "_"]
     for name, value in arguments.items():
@@ -39,19 +73,10 @@ def build_model(config: TrainConfig, variants: list[dict[str, Any]]) -> Any:
             check_integer(name, value, {"gradient_steps": -1, "learning_starts": 0}.get(name, 1))
     if "learning_rate" in arguments:
         arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
-    shape: dict[str, Any] = {"env": config.env, "hidden": config.hidden}
-    if config.algo != "dqn":
-        shape["first_value_row"] = int(config.credit == "cell")
-    if config.credit == "cell":
-        arguments["rollout_buffer_class"] = CellCreditBuffer
-    policy = RowQPolicy if config.algo == "dqn" else RowActorCritic
     try:
-        model = algorithm(policy, env, policy_kwargs=shape, seed=config.seed, device="cpu", **arguments)
+        return algorithm(policy, env, policy_kwargs=shape, seed=config.seed, device="cpu", **arguments | more)
     except (AssertionError, TypeError) as error:
         raise ValueError(f"{config.algo} refuses its hyperparameters: {error}") from None
-    if config.credit == "cell":
-        model.rollout_buffer.attach(env, model.policy.mlp_extractor.critic)
-    return model
 
 
 def export_state(model: Any) -> Arrays:

@@ -15,17 +15,20 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from wbba_agents import runs
-from wbba_agents.agent import AGENT_FILE, Agent, load_agent
+from wbba_agents.agent import Agent
 from wbba_agents.config import TrainConfig
 from wbba_agents.curve import draw_learning_curve
-from wbba_agents.models import build_model, export_state, import_state
-from wbba_agents.problems import environment_variants, sample_network
+from wbba_agents.environments import Variants, environment_variants
+from wbba_agents.loading import AGENT_FILE, load_agent
+from wbba_agents.models import build_model, export_agent, export_state, import_state
 from wbba_agents.progress import Bar, progress_bar
 from wbba_agents.validation import Validation
 from wbba_env.toolkit import MAX_NETWORKS, Network, NetworkGenerator, network_seed
 
 # Stable-Baselines3 seeds global generators, so runs on threads of one process, as in a Dask worker, take turns.
 _TURN = threading.Lock()
+# Anchors closer than this are a tie, and give no score.
+_LEAST_SPAN = 1e-9
 
 
 @contextmanager
@@ -43,11 +46,18 @@ def _alone_on_one_thread() -> Iterator[None]:
 class _Checkpoints(BaseCallback):
     """Between updates, at evenly spaced steps: validate, keep the best agent, and save."""
 
-    def __init__(self, config: TrainConfig, folder: Path, variants: list[dict[str, Any]], bar: Bar) -> None:
+    def __init__(self, config: TrainConfig, folder: Path, variants: Variants, bar: Bar) -> None:
         super().__init__()
-        self._config, self._folder, self._bar, self._settings = config, folder, bar, variants[0]
-        self._validation = Validation(config, variants)
-        self._best = load_agent(folder).info["validation_sum_log_rate"] if (folder / AGENT_FILE).exists() else -math.inf
+        self._config = config
+        self._folder = folder
+        self._variants = variants
+        self._bar = bar
+        self._validation = Validation(variants, config.validation_networks)
+        self._key = variants.problem.objective.key
+        self._sign = -1 if variants.problem.minimise else 1
+        self._best = -math.inf
+        if (folder / AGENT_FILE).exists():
+            self._best = self._sign * load_agent(folder).info[f"validation_{self._key}"]
         self.history: list[dict[str, float]] = []
         self.references: dict[str, float] = {}
 
@@ -68,18 +78,17 @@ class _Checkpoints(BaseCallback):
         self._save()
 
     def _save(self) -> None:
-        config, steps, policy = self._config, self.model.num_timesteps, self.model.policy
-        info = {"algo": config.algo, "seed": config.seed, "steps": steps}
-        candidates, backhaul = self._settings.get("candidates", 2), self._settings.get("backhaul", "per_cell")
-        actor: Any = policy.actor
-        agent = Agent(actor.export(), config.env, candidates, backhaul, info)
-        value = agent.info["validation_sum_log_rate"] = self._validation.evaluate(agent)
-        if value > self._best:
-            self._best = value
+        steps = self.model.num_timesteps
+        agent = export_agent(self.model, self._config, self._variants)
+        value = agent.info[f"validation_{self._key}"] = self._validation.evaluate(agent)
+        if self._sign * value > self._best:
+            self._best = self._sign * value
             agent.save(self._folder / AGENT_FILE)
-        row = {"steps": steps, "seconds": round(time.monotonic() - self._began, 1), "validation/sum_log_rate": value}
-        if (span := self.references["optimum"] - self.references["sinr"]) > 1e-9:
-            row["validation/score"] = (value - self.references["sinr"]) / span
+        row = {"steps": steps, "seconds": round(time.monotonic() - self._began, 1), f"validation/{self._key}": value}
+        floor = self.references[self._variants.problem.floor]
+        span = self.references[self._variants.problem.ceiling] - floor
+        if abs(span) > _LEAST_SPAN:
+            row["validation/score"] = (value - floor) / span
             self._bar(steps, f"validation score {row['validation/score']:.3f}")
         if self.model.ep_info_buffer:
             row["rollout/ep_rew_mean"] = float(np.mean([episode["r"] for episode in self.model.ep_info_buffer]))
@@ -112,8 +121,15 @@ def run_training(
             raise FileExistsError(f"Another process is training in {folder}.") from None
         with lock, progress_bar(f"Training {config.algo.upper()}", config.steps, progress) as bar:
             runs.check_free(folder, resume, overwrite)  # Another process may have finished here meanwhile.
-            runs.open_run(folder, config, sample_network(variants[0]), resume)
-            _learn(model, config, folder, _Checkpoints(config, folder, variants, bar))
+            sample = variants.sample_network()
+            if resume and (folder / runs.RUN_FILE).exists():
+                runs.continue_run(folder, TrainConfig.of_run(folder).to_json(), config.to_json(), sample)
+            else:
+                runs.start_run(folder, config.to_json(), sample)
+            checkpoints = _Checkpoints(config, folder, variants, bar)
+            _learn(model, config, folder, checkpoints)
+            curve = folder / runs.CURVE_FILE
+            draw_learning_curve(checkpoints.history, checkpoints.references, config, variants.problem, curve)
     return load_agent(folder)
 
 
@@ -133,4 +149,3 @@ def _learn(model: Any, config: TrainConfig, folder: Path, checkpoints: _Checkpoi
             model.learn(config.steps - model.num_timesteps, checkpoints, log_interval=None, reset_num_timesteps=False)
         finally:
             model.logger.close()
-    draw_learning_curve(checkpoints.history, checkpoints.references, config, folder / runs.CURVE_FILE)

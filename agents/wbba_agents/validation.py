@@ -3,63 +3,69 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from wbba_agents.agent import Agent
-from wbba_agents.config import TrainConfig
-from wbba_agents.problems import generator_of
-from wbba_baselines import ReferencePolicy, solve
-from wbba_env.envs import HetNetEnv
-from wbba_env.toolkit import NEVER, Batch, generate, network_seed
+from wbba_agents.environments import Variants
+from wbba_baselines.catalogue import find_policy
+from wbba_baselines.playback import reference_outcome
+from wbba_env.toolkit import Floats, is_native, make_batch, network_seed, play, reconfigure
 
-_REFERENCES = ("sinr", "offloading", "distributed", "lookahead", "optimum")
-_HETNET_REFERENCES = ("sinr", "a3", "offloading", "lookahead", "optimum")
+# A line on a plot needs no proof to six digits, and a loose one keeps the wait short.
+_LOOSE = {"gap": 0.001, "time_limit": 2.0}
 
 
 class Validation:
-    """Mean sum log-rates on the first ``config.validation_networks`` validation networks."""
+    """The mean objective on the first validation networks, which take the variants in turn."""
 
-    def __init__(self, config: TrainConfig, variants: list[dict[str, Any]]) -> None:
-        self._env, self._variants = config.env, variants
-        self._seeds = [network_seed("validation", i) for i in range(config.validation_networks)]
+    def __init__(self, variants: Variants, networks: int) -> None:
+        self._variants = variants
+        self._problem = variants.problem
+        seeds = [network_seed("validation", i) for i in range(networks)]
+        count = len(variants.settings)
+        self._seeds = {i: seeds[i::count] for i in range(min(count, networks))}
 
     def references(self) -> dict[str, float]:
-        """Of the reference policies that the learning curve shows."""
-        settings = self._variants[0]
-        backhaul = settings.get("backhaul", "per_cell")
-        # A line on a plot needs no proof to six digits, and a loose one keeps the wait short.
-        options: dict[str, Any] = {"optimum": {"gap": 0.001, "time_limit": 2.0}}
-        if self._env == "hetnet":
-            return {
-                name: self._over_time(
-                    lambda env, name=name: ReferencePolicy(name, env, **options.get(name, {})), candidates="all"
-                )
-                for name in _HETNET_REFERENCES
-            }
-        generator = generator_of(settings)
-        totals = dict.fromkeys(_REFERENCES, 0.0)
-        for seed in self._seeds:
-            network = generate(generator, seed)
-            for name in totals:
-                totals[name] += solve(network, name, backhaul, **options.get(name, {})).sum_log_rate
-        return {name: total / len(self._seeds) for name, total in totals.items()}
+        """Of the policies that the learning curve shows. The score's two anchors see the true networks."""
+        problem = self._problem
+        anchors = (problem.floor, problem.ceiling)
+        return {name: self._reference(name, name in anchors) for name in (*anchors, *problem.landmarks)}
+
+    def _reference(self, name: str, on_truth: bool) -> float:
+        taken = find_policy(name, self._problem, {}).settings
+        settings = {setting: value for setting, value in _LOOSE.items() if setting in taken}
+        values = []
+        for variant, seeds in self._seeds.items():
+            core = self._variants.make(variant).unwrapped
+            if on_truth:
+                reconfigure(core, noise_db=0.0)
+            values += [
+                reference_outcome(name, settings, core, seed=seed)[self._problem.objective.key] for seed in seeds
+            ]
+        return float(np.mean(values))
 
     def evaluate(self, agent: Agent) -> float:
-        if self._env == "hetnet":
-            return self._over_time(lambda env: agent)
-        batch = Batch(self._env, len(self._seeds), NEVER, **self._variants[0])
-        observations = batch.blank_observations()
-        for i, seed in enumerate(self._seeds):
-            batch.begin(i, seed, None, observations)
-        while not batch.finished.all():
-            observations = batch.step(agent.predict(observations.reshape(batch.num_envs, -1))[0])[0]
-        return float(batch.episodes["final_value"].mean())
+        run = self._in_a_batch if is_native(self._variants.spec) else self._one_by_one
+        return float(np.concatenate([run(agent, variant, seeds) for variant, seeds in self._seeds.items()]).mean())
 
-    def _over_time(self, make_policy: Any, **changes: Any) -> float:
-        rewards = []
-        for i, seed in enumerate(self._seeds):
-            env = HetNetEnv(**self._variants[i % len(self._variants)] | changes)
-            policy, observation = make_policy(env), env.reset(seed=seed)[0]
-            for _ in range(env.periods):
-                observation, reward, *_ = env.step(policy.predict(observation)[0])
-                rewards.append(reward)
-        return float(np.mean(rewards))
+    def _one_by_one(self, agent: Agent, variant: int, seeds: list[int]) -> Floats:
+        env = self._variants.make(variant)
+        outcomes = [play(env, lambda observation: agent.predict(observation)[0], seed=seed) for seed in seeds]
+        return np.array([outcome[self._problem.objective.key] for outcome in outcomes])
+
+    def _in_a_batch(self, agent: Agent, variant: int, seeds: list[int]) -> Floats:
+        """Our own environments report the objective in their last info, or over time in every one."""
+        key = self._problem.objective.key
+        settings = self._variants.settings[variant]
+        batch: Any = make_batch(self._variants.spec, len(seeds), AutoresetMode.NEXT_STEP, **settings)
+        observations, _ = batch.reset(seed=seeds)
+        running = np.ones(len(seeds), bool)
+        totals, counts = np.zeros((2, len(seeds)))
+        while running.any():
+            observations, _, terminated, truncated, info = batch.step(agent.predict(observations)[0])
+            ended = running & (terminated | truncated)
+            if (counted := running if self._problem.over_time else ended).any():
+                totals[counted] += info[key][counted]
+                counts[counted] += 1
+            running &= ~ended
+        return totals / counts

@@ -1,49 +1,74 @@
-"""Stable-Baselines3 ``VecEnv``s over the environments' compiled core."""
+"""Stable-Baselines3 ``VecEnv``s over Gymnasium's vector environments, native ones above all."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from wbba_env.envs import HetNetEnv
-from wbba_env.toolkit import (
-    SAME_STEP,
-    SPECS,
-    Batch,
-    Rows,
-    batch_attribute,
-    check_indices,
-    final_observation,
-    given_network,
-    observation_box,
-)
+from wbba_agents.environments import Variants
+from wbba_env.toolkit import NO_CELL, Flags, Floats, make_batch, pick
 
 
-class _NativeVecEnv(VecEnv):
-    """What is left of the ``VecEnv`` interface when no environment objects stand behind the slots."""
+def batches_of(variants: Variants, num_envs: int, **defaults: Any) -> list[Any]:
+    """Vector environments that share ``num_envs`` evenly among the variants, and never reset by themselves."""
+    counts = [len(range(i, num_envs, len(variants.settings))) for i in range(len(variants.settings))]
+    return [
+        make_batch(variants.spec, count, AutoresetMode.DISABLED, **variants.offered(defaults) | settings)
+        for count, settings in zip(counts, variants.settings, strict=True)
+        if count
+    ]
 
-    def __init__(self, num_envs: int, observation_space: spaces.Box, action_space: spaces.Discrete) -> None:
-        self.num_envs = num_envs
-        super().__init__(num_envs, observation_space, action_space)
-        self._returns, self._lengths, self._began = (np.zeros(num_envs), np.zeros(num_envs, np.int64), time.time())
+
+class SlotsVecEnv(VecEnv):
+    """What is left of the ``VecEnv`` interface when each batch stands behind several slots."""
+
+    def __init__(
+        self,
+        batches: Sequence[Any],
+        slots: Sequence[int],
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+    ) -> None:
+        self.batches = batches
+        self.num_envs = sum(slots)
+        self._slots = [slice(*bounds) for bounds in pairwise(accumulate(slots, initial=0))]
+        super().__init__(self.num_envs, observation_space, action_space)
+        self._returns = np.zeros(self.num_envs)
+        self._lengths = np.zeros(self.num_envs, np.int64)
+        self._began = time.time()
 
     def step_async(self, actions: Any) -> None:
-        self._actions = actions
+        self._actions = np.asarray(actions)
 
-    def _episode_statistics(self, i: int) -> dict[str, float]:
-        """``Monitor``'s record of the episode that just ended in slot ``i``."""
-        record = {"r": float(self._returns[i]), "l": int(self._lengths[i]), "t": time.time() - self._began}
-        self._returns[i] = self._lengths[i] = 0
-        return record
+    def _after_reset(self) -> None:
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = self._lengths[:] = 0
+
+    def _finish_step(
+        self, observations: Any, rewards: Floats, dones: Flags, infos: list[dict[str, Any]]
+    ) -> VecEnvStepReturn:
+        """Add ``Monitor``'s record to the info of each episode that ended."""
+        self._returns += rewards
+        self._lengths += 1
+        for i in np.flatnonzero(dones).tolist():
+            infos[i]["episode"] = {
+                "r": float(self._returns[i]),
+                "l": int(self._lengths[i]),
+                "t": time.time() - self._began,
+            }
+            self._returns[i] = self._lengths[i] = 0
+        return observations, rewards.astype(np.float32), dones, infos
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name != "render_mode":
-            raise AttributeError(f"A native batch has no attribute {attr_name!r}.")
+            raise AttributeError(f"These slots have no attribute {attr_name!r}.")
         return [None for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -56,110 +81,93 @@ class _NativeVecEnv(VecEnv):
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def close(self) -> None:
-        """Nothing is held open."""
+        for batch in self.batches:
+            batch.close()
 
 
-class SequentialVecEnv(_NativeVecEnv):
-    """``association`` or ``offloading``, with terminal observations, episode statistics and action masks.
+def _joined(parts: Sequence[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], Mapping):
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    return np.concatenate(parts)
 
-    Attributes:
-        last_offered: (envs, actions) the cell behind each action at the latest step.
-        last_num_users: (envs,) the size of each network at that step.
+
+def _own_info(infos: Mapping[str, Any], i: int) -> dict[str, Any]:
+    """Environment ``i``'s part of batched infos."""
+    own = {}
+    for key, values in infos.items():
+        if f"_{key}" in infos and infos[f"_{key}"][i]:
+            value = _own_info(values, i) if isinstance(values, Mapping) else values[i]
+            own[key] = value.item() if isinstance(value, np.generic) else value
+    return own
+
+
+class BatchesVecEnv(SlotsVecEnv):
+    """A slot for each environment, with terminal observations, episode statistics and action masks.
+
+    With ``trim``, associations lose their padding, as in a single environment of a released id.
     """
 
-    def __init__(self, env: str, num_envs: int, **settings: Any) -> None:
-        self.batch = Batch(env, num_envs, SAME_STEP, **settings)
-        super().__init__(num_envs, self.batch.observation_space, self.batch.action_space)
+    def __init__(self, batches: Sequence[Any], trim: bool = False) -> None:
+        first = batches[0]
+        for batch in batches:
+            if batch.single_observation_space != first.single_observation_space:
+                raise ValueError("Every variant must have the same spaces; give a (low, high) range of sizes instead.")
+        self._trim = trim
+        slots = [batch.num_envs for batch in batches]
+        super().__init__(batches, slots, first.single_observation_space, first.single_action_space)
 
-    def reset(self) -> Rows:
-        observations = self.batch.blank_observations()
-        for i in range(self.num_envs):
-            self.batch.begin(i, self._seeds[i], given_network(self._options[i]), observations)
-        self._reset_seeds()
-        self._reset_options()
-        self._returns[:] = self._lengths[:] = 0
-        return observations.reshape(self.num_envs, -1)
+    def reset(self) -> Any:
+        parts = []
+        for batch, slots in zip(self.batches, self._slots, strict=True):
+            seeds = self._seeds[slots]
+            observations, _ = batch.reset(seed=seeds)
+            for i, options in enumerate(self._options[slots]):
+                if options:
+                    observations, _ = batch.reset(
+                        seed=seeds, options=options | {"reset_mask": np.arange(len(seeds)) == i}
+                    )
+            parts.append(observations)
+        self._after_reset()
+        return _joined(parts)
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch = self.batch
-        if not batch.episodes["num_users"][0]:
-            raise ResetNeeded("Call reset() before step().")
-        self.last_offered = batch.offered_cells()
-        self.last_num_users = batch.episodes["num_users"].copy()
-        observations, rewards, dones = batch.step(
-            check_indices("actions", self._actions, self.num_envs, batch.num_actions - 1)
+        steps = [
+            self._step_batch(batch, self._actions[slots])
+            for batch, slots in zip(self.batches, self._slots, strict=True)
+        ]
+        observations, rewards, dones, infos = zip(*steps, strict=True)
+        return self._finish_step(
+            _joined(observations), _joined(rewards), _joined(dones), [x for part in infos for x in part]
         )
-        self._returns += rewards
-        self._lengths += 1
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for i in np.flatnonzero(dones).tolist():
-            infos[i] = {
-                "association": batch.finals[i, : self._lengths[i]].copy(),
-                "sum_log_rate": float(batch.episodes["final_value"][i]),
-                "terminal_observation": final_observation(batch),
-                "TimeLimit.truncated": False,
-                "episode": self._episode_statistics(i),
-            }
-        return observations.reshape(self.num_envs, -1), rewards.astype(np.float32), dones, infos
 
-    def action_masks(self) -> Any:
-        """(envs, actions) which actions offer a cell."""
-        return self.batch.action_masks()
+    def _step_batch(self, batch: Any, actions: Any) -> tuple[Any, Floats, Flags, list[dict[str, Any]]]:
+        observations, rewards, terminated, truncated, batched_infos = batch.step(actions)
+        infos = [_own_info(batched_infos, i) if batched_infos else {} for i in range(batch.num_envs)]
+        ended = terminated | truncated
+        for i in np.flatnonzero(ended).tolist():
+            infos[i]["terminal_observation"] = pick(observations, i)
+            infos[i]["TimeLimit.truncated"] = bool(truncated[i] and not terminated[i])
+            if self._trim:
+                association = infos[i]["association"]
+                infos[i]["association"] = association[association != NO_CELL]
+        if ended.any():
+            observations, _ = batch.reset(options={"reset_mask": ended.copy()})
+        return observations, rewards, ended, infos
+
+    def action_masks(self) -> Flags:
+        """Which actions offer a cell: a flat row for each environment."""
+        return np.concatenate([batch.call("action_masks") for batch in self.batches])
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name == "action_masks":
-            return [lambda i=i: self.action_masks()[i] for i in self._get_indices(indices)]
-        try:
-            return [batch_attribute(self.batch, attr_name, i) for i in self._get_indices(indices)]
-        except ValueError:
-            return super().get_attr(attr_name, indices)
+        envs = [env for batch in self.batches for env in batch.envs]
+        return [envs[i].get_wrapper_attr(attr_name) for i in self._get_indices(indices)]
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name == "action_masks":
             return list(self.action_masks()[list(self._get_indices(indices))])
         return super().env_method(method_name, *args, indices=indices, **kwargs)
 
-
-class SharedUsersVecEnv(_NativeVecEnv):
-    """Every user of some ``hetnet`` environments as a slot, so that one policy learns for all of them.
-
-    A user's reward is what its choice adds to the period's sum log-rate over being on the macro.
-    """
-
-    def __init__(self, envs: Sequence[HetNetEnv]) -> None:
-        self.envs, self._bounds = envs, np.cumsum([0, *(env.num_users for env in envs)])
-        rows = envs[0].num_actions
-        if any(env.num_actions != rows for env in envs):
-            raise ValueError("Every variant must offer the same number of candidates.")
-        super().__init__(int(self._bounds[-1]), observation_box(SPECS["hetnet"], rows), spaces.Discrete(rows))
-
-    def reset(self) -> Rows:
-        observations = [env.reset(seed=seed)[0] for env, seed in zip(self.envs, self._seeds, strict=False)]
-        self._reset_seeds()
-        return np.concatenate(observations).reshape(self.num_envs, -1)
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards = [], []
-        dones = np.zeros(self.num_envs, bool)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for env, start, stop in zip(self.envs, self._bounds, self._bounds[1:], strict=False):
-            observation, _, _, truncated, _ = env.step(self._actions[start:stop])
-            rewards.append(env.contributions()[1])
-            self._returns[start:stop] += rewards[-1]
-            self._lengths[start:stop] += 1
-            if truncated:
-                dones[start:stop] = True
-                for i, last in enumerate(observation.reshape(env.num_users, -1), start):
-                    infos[i] = {
-                        "terminal_observation": last,
-                        "TimeLimit.truncated": True,
-                        "episode": self._episode_statistics(i),
-                    }
-                observation, _ = env.reset()
-            observations.append(observation)
-        return (
-            np.concatenate(observations).reshape(self.num_envs, -1),
-            np.concatenate(rewards, dtype=np.float32),
-            dones,
-            infos,
-        )
+    def get_images(self) -> Sequence[Any]:
+        return self.env_method("render")

@@ -1,86 +1,127 @@
 """Reference policies as players of the environments."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import VectorEnv
 
-from wbba_baselines import handovers
-from wbba_baselines.policies import POLICIES, SOLVERS, check_settings, solve
-from wbba_env.toolkit import Decision, Ints, check_choice
+from wbba_baselines.catalogue import check_policy, find_policy
+from wbba_env.toolkit import Decision, Ints, Outcome, Problem, Stopwatch, action_for, play, reconfigure
 
 
 class CellNotOfferedWarning(UserWarning):
     """A policy wanted a cell that no action offers, so the result is not that policy's own."""
 
 
+class _Reader:
+    """Reads attributes from a single environment or from each of a batch, at most once."""
+
+    def __init__(self, env: Any) -> None:
+        self._env = env.unwrapped if isinstance(env, VectorEnv) else env
+        self._read: dict[str, list[Any]] = {}
+
+    def __call__(self, name: str) -> list[Any]:
+        if name not in self._read:
+            batched = hasattr(self._env, "get_attr")
+            self._read[name] = list(self._env.get_attr(name)) if batched else [getattr(self._env.unwrapped, name)]
+        return self._read[name]
+
+
+class _Member:
+    """One environment of a `_Reader`, as a policy sees it."""
+
+    def __init__(self, read: _Reader, i: int) -> None:
+        self._read = read
+        self._i = i
+
+    def __getattr__(self, name: str) -> Any:
+        return self._read(name)[self._i]
+
+
+def _flat(observation: Any) -> Any:
+    if isinstance(observation, Mapping):
+        return np.concatenate([np.ravel(part) for part in observation.values()])
+    if isinstance(observation, spaces.GraphInstance):
+        return np.array(observation.nodes).ravel()
+    return np.array(observation).ravel()
+
+
 class ReferencePolicy:
     """Plays a reference policy in ``env``, through Stable-Baselines3's ``predict``.
 
-    It plans on the environment's network, not on the observation, so it must be given the very environment
-    that is being stepped: a single one, a Gymnasium vector environment or a Stable-Baselines3 ``VecEnv``.
-    In ``Association-v0`` it therefore knows the later users, except for ``greedy``, which plays online.
+    It plans on the environment's measured network, not on the observation, so it must be given the very
+    environment that is being stepped: a single one, a Gymnasium vector environment or a Stable-Baselines3
+    ``VecEnv``. In ``Association-v0`` it therefore knows the later users, unless it has a way to play online.
 
     Attributes:
         substitutions: how often a wanted cell was not offered, so that the user stayed where it was.
     """
 
     def __init__(self, policy: str, env: Any, **settings: Any) -> None:
-        self.policy = check_choice("policy", policy, (*POLICIES, *handovers.RULES))
-        if not (
-            hasattr(env, "get_attr") or hasattr(type(getattr(env, "unwrapped", None)), "decision")
-        ) and not isinstance(env, VectorEnv):
-            raise ValueError(f"env must be a WBBA environment, got {env!r}.")
-        self.env, self.settings, self.substitutions = env, dict(settings), 0
-        self._count_handovers = bool(settings.pop("count_handovers", True)) if policy == "optimum" else False
-        check_settings(policy, handovers.RULES.get(policy) or SOLVERS[policy], settings)
-        self._settings = settings
+        check_policy(policy, settings)
+        try:
+            self._problem: Problem = _Reader(env)("problem")[0]
+        except AttributeError:
+            raise ValueError(f"env must be a WBBA environment, got {env!r}.") from None
+        self.policy = policy
+        self.env = env
+        self.settings = dict(settings)
+        self.substitutions = 0
+        if not self._problem.over_time:
+            settings.pop("count_handovers", None)  # There are none to count.
+        self._policy = find_policy(policy, self._problem, settings)
+        online = self._policy.online if self._problem.online else None
+        self._settings = {**(online or {}), **self._problem.tuned.get(policy, {}), **settings}
+        self._action_shape = getattr(env, "single_action_space", env.action_space).shape
         self._plans: dict[int, tuple[Any, Ints]] = {}
         self._memories: dict[int, dict[str, Any]] = {}
-        self._last: tuple[Any, Any] = (None, None)
-
-    def _read(self, name: str) -> list[Any]:
-        env = self.env.unwrapped if isinstance(self.env, VectorEnv) else self.env
-        return list(env.get_attr(name)) if hasattr(env, "get_attr") else [getattr(env.unwrapped, name)]
+        self._last_moment: Any = None
+        self._last_observation: Any = None
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True, **_: Any
     ) -> tuple[Any, None]:
         """The action for the environment's pending decision, batched if ``observation`` is."""
-        decisions = self._read("decision")
-        batched = np.ndim(observation) > 1
-        if (len(observation) if batched else 1) != len(decisions):
-            raise ValueError(
-                f"observation has shape {np.shape(observation)}, but env holds {len(decisions)} environment(s)."
-            )
+        read = _Reader(self.env)
+        decisions = read("decision")
+        batched = self._is_batched(observation, len(decisions))
         if not batched and decisions[0] is None:
             raise ResetNeeded("The episode has ended; call reset() before predict().")
-        self._check_in_step(decisions, observation)
-        fetched: dict[str, list[Any]] = {}
-        actions = [self._act(i, decision, fetched) for i, decision in enumerate(decisions)]
+        self._check_in_step(decisions, _flat(observation))
+        actions = [self._act(i, _Member(read, i)) for i in range(len(decisions))]
         return (np.array(actions) if batched else actions[0]), None
+
+    def _is_batched(self, observation: Any, num_envs: int) -> bool:
+        space = getattr(self.env, "single_observation_space", self.env.observation_space)
+        while isinstance(space, spaces.Dict):
+            key = next(iter(space.spaces))
+            space, observation = space[key], observation[key]
+        if space.shape is None:
+            return hasattr(self.env, "num_envs")
+        batched = np.ndim(observation) > len(space.shape)
+        if (len(observation) if batched else 1) != num_envs:
+            raise ValueError(f"observation has shape {np.shape(observation)}, but env holds {num_envs} environment(s).")
+        return batched
 
     def _check_in_step(self, decisions: list[Decision | None], observation: Any) -> None:
         moment = [d and (d.fingerprint, d.step, d.present.tobytes()) for d in decisions]
         # A reset may bring back the same network, but then also the same observation.
-        if moment == self._last[0] and not np.array_equal(np.ravel(observation), self._last[1]):
+        if moment == self._last_moment and not np.array_equal(observation, self._last_observation):
             raise ValueError(
                 "The observation changed but env did not move. Give ReferencePolicy the environment that you step."
             )
-        self._last = moment, np.array(observation).ravel()
+        self._last_moment = moment
+        self._last_observation = observation
 
-    def _act(self, i: int, decision: Decision | None, fetched: dict[str, list[Any]]) -> Any:
-        if decision is None:
-            return self._idle_action()
-        key = (decision.fingerprint, (decision.step, decision.present.tobytes()) if decision.env == "hetnet" else None)
-        if i not in self._plans or self._plans[i][0] != key:
-            if not fetched:
-                fetched["network"] = self._read("network")
-            self._plans[i] = key, self._plan(i, decision, fetched["network"][i])
-        wanted = self._plans[i][1][decision.users]
-        missing = ~(decision.offered == wanted[:, None]).any(axis=1)
+    def _act(self, i: int, env: Any) -> Any:
+        decision = env.decision
+        if decision is None:  # This member of a batch is about to be reset.
+            return np.zeros(self._action_shape, np.int64)
+        action, missing = action_for(decision, self._wanted(i, env), self._action_shape)
         if missing.any():
             self.substitutions += int(missing.sum())
             warnings.warn(
@@ -89,25 +130,42 @@ class ReferencePolicy:
                 CellNotOfferedWarning,
                 stacklevel=4,
             )
-            wanted = np.where(missing, decision.present, wanted)
-        ranks = (decision.offered == wanted[:, None]).argmax(axis=1)
-        return ranks if decision.env == "hetnet" else ranks[0]
+        return action
 
-    def _idle_action(self) -> Any:
-        """For a member of a batch that is about to be reset."""
-        space = getattr(self.env, "single_action_space", self.env.action_space)
-        return np.zeros(space.shape, np.int64)
-
-    def _plan(self, i: int, decision: Decision, network: Any) -> Ints:
-        settings = self._settings
-        if self.policy in handovers.RULES:
-            if decision.env != "hetnet":
-                raise ValueError(f"Policy {self.policy!r} acts over time, so it needs WBBA/HetNet-v0.")
+    def _wanted(self, i: int, env: Any) -> Ints:
+        """The cells for the deciding users. Asked twice about one decision, a rule is still run only once."""
+        decision = env.decision
+        plan, rule = self._policy.plan, self._policy.rule
+        moment = decision.step, decision.present.tobytes()
+        key = decision.fingerprint, moment if rule or self._problem.over_time else None
+        if i not in self._plans or self._plans[i][0] != key:
             if decision.step == 0 or i not in self._memories:
                 self._memories[i] = {}
-            return handovers.RULES[self.policy](network, decision, self._memories[i], **settings)
-        if self._count_handovers and decision.handover_loss:
-            return handovers.optimum_with_cost(network, decision, **settings)
-        if self.policy == "greedy" and decision.env == "association":
-            settings = {"start": "macro"} | settings
-        return solve(network, self.policy, decision.backhaul, **settings).association
+            if rule is not None:
+                self._plans[i] = key, rule(env, self._memories[i], **self._settings)
+            elif plan is not None:
+                self._plans[i] = key, plan(env, **self._settings).association
+        _, cells = self._plans[i]
+        return cells if rule else cells[decision.users]
+
+
+def reference_outcome(name: str, settings: Mapping[str, Any], core: Any, **reset: Any) -> Outcome:
+    """How a reference policy does in one episode of an unwrapped environment, with every cell on offer.
+
+    The outcome has the ``seconds`` of one decision, and the ``upper_bound`` of a policy that proves one.
+    """
+    problem = core.problem
+    policy = find_policy(name, problem, settings)
+    core.reset(**reset)
+    stopwatch = Stopwatch()
+    if policy.plan is None or problem.score is None:
+        reconfigure(core, candidates=max(core.network.num_small_cells, 1))
+        player = ReferencePolicy(name, core, **settings)
+        outcome = play(core, stopwatch.timing(lambda observation: player.predict(observation)[0]), **reset)
+        return outcome | {"seconds": stopwatch.seconds_a_decision(problem)}
+    _ = core.measured_network.link_rates  # Part of the network, not of any policy's time.
+    plan = stopwatch.timing(policy.plan)(core, **{**problem.tuned.get(name, {}), **settings})
+    outcome = problem.score(core, plan.association) | {"seconds": stopwatch.seconds}
+    # A bound for the measured network says nothing of the true one.
+    exact = core.measured_network is core.network
+    return outcome | {"upper_bound": plan.upper_bound} if exact and plan.upper_bound is not None else outcome

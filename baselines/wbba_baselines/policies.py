@@ -1,7 +1,7 @@
 """The reference policies by name."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from wbba_baselines import rules
@@ -11,6 +11,7 @@ from wbba_baselines.distributed import distributed
 from wbba_baselines.instance import make_instance
 from wbba_baselines.optimum import optimum
 from wbba_baselines.solution import Answer, Solution
+from wbba_baselines.threshold import threshold
 from wbba_env.toolkit import Network, check_choice
 
 SOLVERS: dict[str, Callable[..., Answer]] = {
@@ -28,26 +29,34 @@ SOLVERS: dict[str, Callable[..., Answer]] = {
         rules.lookahead,
         rules.local_search,
         displacement,
+        threshold,
     )
 }
 POLICIES = tuple(SOLVERS)
 
 
-def check_settings(policy: str, function: Callable[..., Any], settings: dict[str, Any]) -> None:
-    """Refuse settings that are not keyword-only arguments of a policy's function."""
-    if not settings:
-        return
-    known = [name for name, p in inspect.signature(function).parameters.items() if p.kind is p.KEYWORD_ONLY]
+def settings_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    """A policy's settings are the keyword-only arguments of its function."""
+    return tuple(name for name, p in inspect.signature(function).parameters.items() if p.kind is p.KEYWORD_ONLY)
+
+
+def check_settings(policy: str, known: Sequence[str], settings: Mapping[str, Any]) -> None:
     for name in settings:
         if name not in known:
             raise TypeError(f"Policy {policy!r} has no setting {name!r}; it takes {', '.join(known) or 'none'}.")
 
 
-def solve(network: Network, policy: str, backhaul: str = "per_cell", **settings: Any) -> Solution:
-    """Run one of `POLICIES` on a network. docs/policies.md lists each one's ``settings``."""
+def answer(network: Network, policy: str, backhaul: str, settings: Mapping[str, Any]) -> Answer:
+    """What `solve` finds, before it is scored."""
     if not isinstance(network, Network):
         raise ValueError(f"network must be a Network, got {type(network).__name__}.")
     solver = SOLVERS[check_choice("policy", policy, POLICIES)]
-    check_settings(policy, solver, settings)
-    association, bound, trace = solver(make_instance(network, backhaul), **settings)
+    if settings:
+        check_settings(policy, settings_of(solver), settings)
+    return solver(make_instance(network, backhaul), **settings)
+
+
+def solve(network: Network, policy: str, backhaul: str = "per_cell", **settings: Any) -> Solution:
+    """Run one of `POLICIES` on a network. docs/policies.md lists each one's ``settings``."""
+    association, bound, trace = answer(network, policy, backhaul, settings)
     return Solution(**vars(network.allocate(association, backhaul)), upper_bound=bound, trace=trace)

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 import torch
 from filelock import FileLock
+from wbba_agents.credit import cell_advantages
+from wbba_agents.problems import environment_variants
 
 from wbba_agents import Agent, TrainConfig, load_agent, train
-from wbba_agents.credit import cell_advantages
 from wbba_agents.models import build_model, export_state, import_state
-from wbba_agents.problems import environment_variants
 from wbba_agents.runs import read_checkpoint
 from wbba_bench import benchmark
 from wbba_env import Network

@@ -12,6 +12,9 @@ from wbba_env.model.objective import CELL, Band, fill_allocation, occupy
 if TYPE_CHECKING:
     from wbba_env.model.network import Network
 
+# Stands where an array of cells has none: behind an action that offers nothing, or for an absent user.
+NO_CELL = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
@@ -46,15 +49,23 @@ class Allocation:
 def band_of(network: "Network", backhaul: str) -> Band:
     """The constants that the objective's kernels need."""
     unified = check_backhaul(backhaul) == "unified"
-    return unified, float(network.config.beam_group_size), float(network.num_users)
+    return Band(unified, float(network.config.beam_group_size), float(network.num_users))
+
+
+def _without_padding(association: ArrayLike, num_users: int) -> ArrayLike:
+    array = np.asarray(association)
+    padded = array.ndim == 1 and len(array) > num_users and (array[num_users:] == NO_CELL).all()
+    return array[:num_users] if padded else array
 
 
 def allocate(network: "Network", association: ArrayLike, backhaul: str) -> Allocation:
-    """Score any association on ``network``."""
+    """Score any association on ``network``. Entries of -1 past its last user are padding."""
     band = band_of(network, backhaul)
+    association = _without_padding(association, network.num_users)
     serving = check_indices("association", association, network.num_users, network.num_small_cells)
     cells = np.zeros(network.num_small_cells + 1, CELL)
-    rates, beta = np.empty(network.num_users), np.empty(network.num_small_cells)
+    rates = np.empty(network.num_users)
+    beta = np.empty(network.num_small_cells)
     occupy(cells, serving, network.link_rates.T, network.backhaul_rates, band)
     fill_allocation(cells, serving, network.link_rates.T, band, rates, beta)
     if not rates.min() > 0:

@@ -2,12 +2,13 @@
 
 import math
 import tomllib
+from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from wbba_env.checks import check_choice, check_integer, check_number
+from wbba_env.checks import check_choice, check_dataclass, check_integer, check_number
 
 
 def _setting(default: float, low: float, high: float, meaning: str) -> Any:
@@ -90,11 +91,13 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     return tomllib.loads(data.decode(encoding, errors="replace"))
 
 
-def check_config(config: RadioConfig | None) -> RadioConfig:
-    """Return ``config``, or the paper's values for None."""
-    if config is not None and not isinstance(config, RadioConfig):
-        raise ValueError(f"config must be a RadioConfig, got {type(config).__name__}.")
-    return config or _DEFAULT
+# A dictionary of settings may stand wherever a `RadioConfig` does, since that is what JSON gives back.
+ConfigLike = RadioConfig | Mapping[str, Any]
+
+
+def check_config(config: ConfigLike | None) -> RadioConfig:
+    """Return ``config`` as a `RadioConfig`; None is the paper's values."""
+    return _DEFAULT if config is None else check_dataclass("config", config, RadioConfig)
 
 
 _DEFAULT = RadioConfig()

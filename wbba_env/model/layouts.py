@@ -1,8 +1,10 @@
 """Where users are drawn."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from wbba_env.checks import check_choice, check_number
+from wbba_env.checks import check_choice, check_dataclass, check_number
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Hotspots:
 LAYOUTS = {"uniform": Hotspots(fraction=0.0), "hotspot": Hotspots()}
 
 
-def check_layout(layout: str | Hotspots) -> Hotspots:
-    """Resolve a layout's name. Uniform users are hotspots that attract nobody."""
-    return layout if isinstance(layout, Hotspots) else LAYOUTS[check_choice("layout", layout, LAYOUTS)]
+LayoutLike = str | Hotspots | Mapping[str, Any]
+
+
+def check_layout(layout: LayoutLike) -> Hotspots:
+    """Resolve a layout's name or dictionary. Uniform users are hotspots that attract nobody."""
+    if isinstance(layout, Hotspots | Mapping):
+        return check_dataclass("layout", layout, Hotspots)
+    return LAYOUTS[check_choice("layout", layout, LAYOUTS)]

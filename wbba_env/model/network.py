@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from wbba_env.checks import Floats, check_positions, check_seed, check_size, real_array
 from wbba_env.model import propagation
 from wbba_env.model.allocation import Allocation, allocate
-from wbba_env.model.config import RadioConfig, check_config
-from wbba_env.model.layouts import Hotspots, check_layout
+from wbba_env.model.config import ConfigLike, RadioConfig, check_config
+from wbba_env.model.layouts import LayoutLike, check_layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +48,7 @@ class Network:
     small_cell_positions_m: Floats | None
     user_positions_m: Floats | None
     _loss_db: Floats
+    _positions_m: tuple[Floats, Floats] | None
     _ids: tuple[Sequence[str] | None, Sequence[str] | None]
 
     def __init__(
@@ -70,6 +71,7 @@ class Network:
             small_cell_positions_m=_frozen(positions_m[0]) if positions_m else None,
             user_positions_m=_frozen(positions_m[1]) if positions_m else None,
             _loss_db=loss_db,
+            _positions_m=positions_m,
             _ids=ids,
         )
         if not sinr[:, 0].all() and not (linked := sinr.any(axis=1)).all():
@@ -85,8 +87,8 @@ class Network:
         num_small_cells: int = 10,
         seed: int | None = None,
         *,
-        config: RadioConfig | None = None,
-        layout: str | Hotspots = "uniform",
+        config: ConfigLike | None = None,
+        layout: LayoutLike = "uniform",
     ) -> "Network":
         """Draw small cells and users in the macro's disc, as an environment does for the same seed."""
         config = check_config(config)
@@ -102,7 +104,7 @@ class Network:
         user_positions_m: ArrayLike,
         *,
         seed: int = 0,
-        config: RadioConfig | None = None,
+        config: ConfigLike | None = None,
     ) -> "Network":
         """Apply the loss model to (x, y) rows relative to the macro; ``seed`` draws the shadowing."""
         cell_xy = check_positions("small_cell_positions_m", small_cell_positions_m)
@@ -110,7 +112,7 @@ class Network:
 
     @classmethod
     def from_path_loss(
-        cls, macro_db: ArrayLike, backhaul_db: ArrayLike, access_db: ArrayLike, *, config: RadioConfig | None = None
+        cls, macro_db: ArrayLike, backhaul_db: ArrayLike, access_db: ArrayLike, *, config: ConfigLike | None = None
     ) -> "Network":
         """Take losses in dB of shapes (users,), (small cells,) and (small cells, users); inf is no link."""
         config = check_config(config)
@@ -124,9 +126,9 @@ class Network:
         macro: str | int | None = None,
         seed: int = 0,
         *,
-        config: RadioConfig | None = None,
+        config: ConfigLike | None = None,
         num_users: int | None = None,
-        layout: str | Hotspots = "uniform",
+        layout: LayoutLike = "uniform",
         encoding: str | None = None,
         merge_m: float | None = None,
     ) -> "Network":
@@ -143,7 +145,7 @@ class Network:
         )(seed)
 
     @classmethod
-    def from_channels(cls, path: FilePath, *, unit: str, config: RadioConfig | None = None) -> "Network":
+    def from_channels(cls, path: FilePath, *, unit: str, config: ConfigLike | None = None) -> "Network":
         """Read the three link arrays from ``.npz`` or ``.mat``; ``unit`` is ``db`` (losses) or ``linear`` (gains)."""
         from wbba_env.files.channels import read_channels
 
@@ -162,10 +164,11 @@ class Network:
 
         save_network(self, path)
 
-    def with_config(self, config: RadioConfig) -> "Network":
+    def with_config(self, config: ConfigLike) -> "Network":
         """The same losses under other powers, antennas or noise."""
-        check_size(self.num_users, self.num_small_cells, check_config(config).beam_group_size)
-        return Network(config, *self.__reduce__()[1][1:])
+        config = check_config(config)
+        check_size(self.num_users, self.num_small_cells, config.beam_group_size)
+        return Network(config, self._loss_db, self.backhaul_loss_db, self._positions_m, self._ids)
 
     def allocate(self, association: ArrayLike, backhaul: str = "per_cell") -> Allocation:
         """Rates, shares and sum log-rate when user k joins cell ``association[k]``."""
@@ -226,8 +229,7 @@ class Network:
         raise AttributeError(f"A Network is immutable; build a new one to change {name}.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        positions = None if self.user_positions_m is None else (self.small_cell_positions_m, self.user_positions_m)
-        return type(self), (self.config, self._loss_db, self.backhaul_loss_db, positions, self._ids)
+        return type(self), (self.config, self._loss_db, self.backhaul_loss_db, self._positions_m, self._ids)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self.fingerprint == other.fingerprint
@@ -239,12 +241,22 @@ class Network:
         return f"Network(num_users={self.num_users}, num_small_cells={self.num_small_cells})"
 
 
+def link_losses(network: Network) -> Floats:
+    """A new (users, 1 + small cells) array of losses in dB, the form that kernels take."""
+    return network._loss_db.copy()
+
+
+def with_losses(network: Network, loss_db: Floats, positions_m: tuple[Floats, Floats] | None = None) -> Network:
+    """``network`` with other `link_losses`, and with these positions of cells and users, or none."""
+    return Network(network.config, loss_db, network.backhaul_loss_db, positions_m, network._ids)
+
+
 def fresh_seed(generator: np.random.Generator | None = None) -> int:
     """A seed outside the training, validation and test ranges."""
     return int((generator or np.random.default_rng()).integers(2**63)) + 2**63
 
 
-def draw_users(config: RadioConfig, cell_xy: Floats, num_users: int, layout: str | Hotspots, seed: int) -> Floats:
+def draw_users(config: RadioConfig, cell_xy: Floats, num_users: int, layout: LayoutLike, seed: int) -> Floats:
     """Positions of a seed's users around given small cells."""
     hotspots = check_layout(layout)
     spread = (hotspots.fraction, hotspots.radius_m)

@@ -10,13 +10,13 @@ from functools import lru_cache
 import numpy as np
 
 from wbba_env.checks import Floats
-from wbba_env.compiler import Record, Records, allocating_kernel, kernel
+from wbba_env.compiler import Record, Records, allocating_kernel, kernel, record
 from wbba_env.model import streams
 from wbba_env.model.config import RadioConfig
 from wbba_env.model.streams import batch_log, in_unit_disc, normals, open_stream
 
 _NAMES = [*(setting.name for setting in fields(RadioConfig)), "noise_dbm", "array_gain"]
-RADIO = np.dtype([(name, np.float64) for name in _NAMES], align=True)
+RADIO = record(**dict.fromkeys(_NAMES, np.float64))
 
 # A link this far below the noise counts as absent; its backhaul share would round to 1.
 NO_LINK_SNR_DB = -120.0
@@ -118,14 +118,22 @@ def link_rate(radio: Record, j: int, sinr: float) -> float:
 
 
 @kernel
+def lossless_snr_db(radio: Record, j: int) -> float:
+    """A user's SNR from cell ``j`` is this less its loss. The macro's has no array gain."""
+    if j:
+        return radio.small_cell_power_dbm + radio.small_cell_antenna_gain_db - radio.noise_dbm
+    return radio.macro_power_dbm - radio.noise_dbm
+
+
+@kernel
 def fill_sinr(radios: Records, loss_db: Floats, backhaul_db: Floats, sinr: Floats, backhaul_rate: Floats) -> None:
     """Each link's SINR, and each backhaul's rate c[j] = log2(1 + A snr).
 
     Every small cell interferes with the others. One without backhaul still does, but offers no link.
     """
     radio = radios[0]
-    macro_db = radio.macro_power_dbm - radio.noise_dbm
-    small_db = radio.small_cell_power_dbm + radio.small_cell_antenna_gain_db - radio.noise_dbm
+    macro_db = lossless_snr_db(radio, 0)
+    small_db = lossless_snr_db(radio, 1)
     for j in range(len(backhaul_db)):
         snr = _linear(macro_db + radio.small_cell_antenna_gain_db - backhaul_db[j])
         backhaul_rate[j] = _capacity(radio.array_gain * snr)

@@ -15,7 +15,7 @@ from wbba_env.compiler import allocating_kernel, kernel
 Stream = NDArray[np.uint64]
 
 # Each part of a network has a stream of its own, so adding users leaves the earlier ones as they were.
-SIZE, CELLS, USERS, BACKHAUL_SHADOWING, USER_SHADOWING, MOTION, SUCCESSOR = range(1, 8)
+SIZE, CELLS, USERS, BACKHAUL_SHADOWING, USER_SHADOWING, MOTION, SUCCESSOR, MEASUREMENT = range(1, 9)
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -35,9 +35,10 @@ def open_stream(seed: np.uint64, purpose: int) -> Stream:
 
 
 @kernel
-def successor(seed: np.uint64) -> np.uint64:
-    """Seed of the next episode. Its top bit keeps it out of the validation and test ranges."""
-    return _mix(_mix(seed + _INCREMENT) + np.uint64(SUCCESSOR)) | np.uint64(1 << 63)
+def advance_seeds(seeds: NDArray[np.uint64]) -> None:
+    """Replace each seed by that of the next episode, whose top bit keeps it out of the validation and test ranges."""
+    for i in range(len(seeds)):
+        seeds[i] = _mix(_mix(seeds[i] + _INCREMENT) + np.uint64(SUCCESSOR)) | np.uint64(1 << 63)
 
 
 @kernel

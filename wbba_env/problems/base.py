@@ -1,45 +1,177 @@
-"""The part of a single environment that draws it."""
+"""A single Gymnasium environment, for any problem."""
 
-from typing import TYPE_CHECKING, Any
+import copy
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from gymnasium.error import ResetNeeded
 
-from wbba_env.checks import check_choice
-from wbba_env.rendering.scene import Scene, as_text
+from wbba_env.checks import Flags, Ints, check_choice, check_seed
+from wbba_env.model.network import Network, fresh_seed
+from wbba_env.problems.batch import FIRST, Batch, Seeds, Step
+from wbba_env.problems.decision import Decision
+from wbba_env.problems.problem import Problem
+from wbba_env.problems.raw import pick
+from wbba_env.problems.settings import Settings
+from wbba_env.rendering.scene import as_text
 
 if TYPE_CHECKING:
     from wbba_env.rendering.viewer import Viewer
 
 
-class RenderedEnv(gymnasium.Env[NDArray[np.float32], Any]):
-    """An environment that shows a `Scene` as text, pixels or a window."""
+class Seeding:
+    """Picks each episode's seed, for single and vector environments alike.
+
+    A seed fixes all later episodes, each following from the last. Without one, or once the user has set
+    ``np_random``, the sequence starts from a draw of that generator.
+    """
+
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _reseeded = False
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random = value
+        self._np_random_seed = -1  # Gymnasium's mark for a generator of unknown seed.
+        self._reseeded = True
+
+    def _episode_seeds(self, batch: Batch[Any], indices: Ints, given: list[int | None]) -> Seeds:
+        seeds = batch.next_seeds(indices)
+        unsown = ~batch.started[indices] | self._reseeded
+        for place, i in enumerate(indices.tolist()):
+            if given[i] is not None:
+                seeds[place] = check_seed(given[i])
+            elif unsown[place]:
+                seeds[place] = fresh_seed(self.np_random)
+        self._reseeded = False
+        return seeds
+
+
+def warn_of_varying_info(argument: str, key: str, size: Any, settings: Settings) -> None:
+    """Say that a range of sizes, without padding, gives infos that batches cannot stack."""
+    if not settings.pad_info and isinstance(size, tuple | list) and size[0] != size[-1]:
+        warnings.warn(
+            f"With a range of {argument}, info[{key!r}] changes length between episodes, which crashes libraries "
+            "that batch environments. Make the environment with pad_info=True.",
+            stacklevel=2,
+        )
+
+
+class ProblemEnv(Seeding, gymnasium.Env[Any, Any]):
+    """One episode of a `Batch`. A subclass names its ``problem`` and its ``batch_class``, and takes the arguments."""
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
+    problem: ClassVar[Problem]
+    batch_class: ClassVar[type[Batch[Any]]]
 
-    def __init__(self, render_mode: str | None) -> None:
+    def __init__(self, settings: Settings, render_mode: str | None) -> None:
         if render_mode is not None:
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._viewer: Viewer | None = None
+        self._slot = 0
+        self._install(settings)
 
-    def _scene(self) -> Scene:
-        raise NotImplementedError
+    def _install(self, settings: Settings) -> None:
+        self.backhaul = settings.backhaul
+        self.candidates = settings.candidates
+        self.measurement_noise_db = settings.noise_db
+        self._batch = self.batch_class(self.problem, settings, 1)
+        self.observation_space = self._batch.observation_space
+        self.action_space = self._batch.action_space
+        self._running = False
+
+    def _reconfigure(self, **changes: Any) -> None:
+        settings = self._batch.settings
+        if any(getattr(settings, name) != value for name, value in changes.items()):
+            self._install(replace(settings, **changes))
+
+    def _new_batch(self, num_envs: int) -> Batch[Any]:
+        """A batch of environments like this one."""
+        return self.batch_class(self.problem, self._batch.settings, num_envs)
+
+    def _view(self, batch: Batch[Any], slot: int) -> Self:
+        """This environment's attributes and rendering, for one episode of such a batch."""
+        view = copy.copy(self)
+        view._batch = batch
+        view._slot = slot
+        return view
+
+    @property
+    def _started(self) -> Any:
+        """The batch, once it has been reset."""
+        self._batch.check_started(self._slot)
+        return self._batch
+
+    @property
+    def network(self) -> Network:
+        """The true network, on which the next action is scored."""
+        return self._started.network(self._slot)
+
+    @property
+    def measured_network(self) -> Network:
+        """The network as policies may see it: with measurement errors, and then without positions."""
+        return self._started.measured_network(self._slot)
+
+    @property
+    def association(self) -> Ints:
+        """Each user's present cell."""
+        return self._started.association(self._slot)
+
+    @property
+    def decision(self) -> Decision | None:
+        """Who decides next and among which cells; None once the episode is over."""
+        return self._started.decision(self._slot)
+
+    def action_masks(self) -> Flags:
+        """Which actions offer a cell, in one flat array. Any other leaves the user where it is."""
+        return self._batch.action_masks()[self._slot]
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Start on the network of ``seed``, on the next one in its sequence, or on ``options["network"]``."""
+        super().reset(seed=None if seed is None else check_seed(seed))
+        batch = self._batch
+        try:
+            batch.reset(FIRST, self._episode_seeds(batch, FIRST, [seed]), options)
+        finally:
+            self._running &= bool(batch.started[0])
+        self._running = True
+        if self.render_mode == "human":
+            self.render()
+        return pick(batch.observe(FIRST), 0), batch.info()
+
+    def step(self, action: Any) -> Step:
+        if not self._running:
+            raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
+        _, _, terminated, truncated, _ = result = self._batch.step(action)
+        if terminated or truncated:
+            self._running = False
+        if self.render_mode == "human":
+            self.render()
+        return result
 
     def render(self) -> Any:
         if self.render_mode is None:
             gymnasium.logger.warn('Nothing is drawn without a render_mode, such as "rgb_array", in gym.make.')
             return None
+        scene = self._started.scene(self._slot)
         if self.render_mode == "ansi":
-            return as_text(self._scene())
+            return as_text(scene)
         if self._viewer is None:
             from wbba_env.rendering.viewer import Viewer
 
             self._viewer = Viewer()
         if self.render_mode == "human":
-            return self._viewer.show(self._scene(), 1 / self.metadata["render_fps"])
-        return self._viewer.frame(self._scene())
+            return self._viewer.show(scene, 1 / self.metadata["render_fps"])
+        return self._viewer.frame(scene)
 
     def close(self) -> None:
         if self._viewer is not None:

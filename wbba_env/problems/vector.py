@@ -1,132 +1,170 @@
-"""Natively batched ``WBBA/Association-v0`` and ``WBBA/Offloading-v0``, for ``gym.make_vec``."""
+"""A natively batched Gymnasium environment, for any problem."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
-from wbba_env.checks import Floats, check_choice, check_indices, check_seed
-from wbba_env.problems.columns import AVAILABLE, PROGRESS
-from wbba_env.problems.common import given_network
-from wbba_env.problems.sequential import dynamics as kernels
-from wbba_env.problems.sequential.batch import Batch
-from wbba_env.problems.sequential.features import Rows
-
-Flags = NDArray[np.bool_]
-_AUTORESET = {
-    AutoresetMode.NEXT_STEP: kernels.NEXT_STEP,
-    AutoresetMode.SAME_STEP: kernels.SAME_STEP,
-    AutoresetMode.DISABLED: kernels.NEVER,
-}
+from wbba_env.checks import Flags, Floats, Ints, check_indices, check_integer, check_seed
+from wbba_env.problems.base import ProblemEnv, Seeding
+from wbba_env.problems.raw import pick
 
 
-def final_observation(batch: Batch) -> Rows:
-    """What every episode shows once it is over."""
-    observation = np.zeros(batch.observation_space.shape, np.float32)
-    observation[[AVAILABLE, PROGRESS]] = 1
-    return observation
+class ProblemVectorEnv(Seeding, VectorEnv):
+    """Gives the trajectories of ``SyncVectorEnv``, stepping all episodes in compiled code.
 
-
-def batch_attribute(batch: Batch, name: str, i: int) -> Any:
-    """An attribute of environment ``i``, under the name that the single environment gives it."""
-    per_episode = ("network", "association", "decision")
-    check_choice("The attribute", name, (*per_episode, "backhaul", "candidates"))
-    return getattr(batch, name)(i) if name in per_episode else getattr(batch, name)
-
-
-class SequentialVectorEnv(VectorEnv):
-    """Gives the trajectories of ``SyncVectorEnv``, in one compiled call a step.
-
-    ``settings`` are the single environment's. Where sizes vary, ``info["association"]`` is padded with -1.
+    ``settings`` are the single environment's. Where sizes vary, infos are always padded.
     """
 
-    name: ClassVar[str]
+    env_class: ClassVar[Any]
 
     def __init__(
         self,
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: None = None,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
-        if render_mode is not None:
-            raise ValueError('render_mode must be None in a native batch; use vectorization_mode="sync" to render.')
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self._batch = Batch(self.name, num_envs, _AUTORESET[self.autoreset_mode], **settings)
+        self._single: ProblemEnv = self._make_single(render_mode=render_mode, **settings)
+        self._batch = self._single._new_batch(num_envs)
         self.num_envs = num_envs
-        self.single_action_space = self._batch.action_space
-        self.single_observation_space = self._batch.observation_space
+        self.render_mode = render_mode
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self._single.metadata | {"autoreset_mode": self.autoreset_mode}
+        unlimited = max_episode_steps in (None, -1)  # gym.make reads -1 so too.
+        self.max_episode_steps = None if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
+        self.single_action_space = self._single.action_space
+        self.single_observation_space = self._single.observation_space
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self._started = False
+        self._all = np.arange(num_envs)
+        self._steps = np.zeros(num_envs, np.int64)
+        # The episodes that have ended and await their reset.
+        self._waiting: Ints = np.zeros(0, np.int64)
+
+    def _make_single(self, **settings: Any) -> ProblemEnv:
+        return self.env_class(**settings)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Rows, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Seed environment i with ``seed + i`` or ``seed[i]``; ``options["reset_mask"]`` picks which to reset."""
-        seeds: list[int | None]
-        if seed is None or isinstance(seed, Sequence | np.ndarray):
-            seeds = [None] * self.num_envs if seed is None else list(seed)
-        else:
-            super().reset(seed=check_seed(seed))
-            seeds = [int(seed) + i for i in range(self.num_envs)]
-        if len(seeds) != self.num_envs:
-            raise ValueError(f"seed must be one integer or a list of {self.num_envs}, got {len(seeds)}.")
+        seeds = self._listed_seeds(seed)
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise ValueError(f"options['reset_mask'] must be {self.num_envs} booleans.")
-        if not (self._started or mask.all()):
+        if not (self._batch.started | mask).all():
             raise ResetNeeded("The first reset() must reset every environment.")
-        network, observations = given_network(options), self._batch.blank_observations()
-        for i in range(self.num_envs):
-            if mask[i]:
-                self._batch.begin(i, seeds[i], network, observations)
-            else:
-                kernels.observe_again(i, self._batch.state, observations)
-        self._started = True
-        return observations.reshape(self.num_envs, -1), {}
+        indices = np.flatnonzero(mask)
+        self._batch.reset(indices, self._episode_seeds(self._batch, indices, seeds), options)
+        self._steps[indices] = 0
+        self._waiting = self._waiting[~mask[self._waiting]]
+        return self._observe(), self._infos(mask & self._batch.informative())
 
-    def step(self, actions: Any) -> tuple[Rows, Floats, Flags, Flags, dict[str, Any]]:
+    def _listed_seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, Sequence | np.ndarray):
+            super().reset(seed=check_seed(seed))
+            return [int(seed) + i for i in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed must be one integer or a list of {self.num_envs}, got {len(seed)}.")
+        return list(seed)
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
         batch = self._batch
-        if not self._started or (batch.autoreset == kernels.NEVER and batch.finished.any()):
+        waiting = self._waiting
+        if not batch.started.all() or (len(waiting) and self.autoreset_mode == AutoresetMode.DISABLED):
             raise ResetNeeded("step() needs a running episode in every environment; call reset().")
-        checked = check_indices("actions", actions, self.num_envs, batch.num_actions - 1)
-        observations, rewards, terminated = batch.step(checked)
-        info = self._final_info(terminated) if terminated.any() else {}
-        return observations.reshape(self.num_envs, -1), rewards, terminated, np.zeros_like(terminated), info
+        checked = check_indices("actions", actions, self.action_space.shape or (), batch.num_actions - 1)
+        running = np.delete(self._all, waiting) if len(waiting) else self._all
+        rewards, terminated, truncated = batch.advance(running, checked)
+        if self.max_episode_steps is not None:
+            self._steps[running] += 1
+            truncated[running] |= self._steps[running] >= self.max_episode_steps
+        ended = terminated | truncated
+        self._restart(waiting)
+        self._waiting = np.flatnonzero(ended)
+        final = {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and len(self._waiting):
+            final = self._final(ended)
+            self._restart(self._waiting)
+            self._waiting = self._waiting[:0]
+        return self._observe(), rewards, terminated, truncated, final | self._infos(batch.informative())
 
-    def _final_info(self, ended: Flags) -> dict[str, Any]:
-        info = {
-            "association": np.where(ended[:, None], self._batch.finals, 0),
-            "_association": ended.copy(),
-            "sum_log_rate": np.where(ended, self._batch.episodes["final_value"], 0.0),
-            "_sum_log_rate": ended.copy(),
-        }
-        if self.autoreset_mode != AutoresetMode.SAME_STEP:
-            return info
+    def _restart(self, indices: Ints) -> None:
+        if len(indices):
+            self._batch.reset(indices, self._batch.next_seeds(indices))
+            self._steps[indices] = 0
+
+    def _observe(self) -> Any:
+        if self.render_mode == "human":
+            self.render()
+        return self._batch.observe(self._all)
+
+    def _infos(self, mask: Flags) -> dict[str, Any]:
+        """The infos of some episodes in Gymnasium's batched form: zeros for the others, and a mask for each key."""
+        indices = np.flatnonzero(mask)
+        infos = {}
+        for key, rows in self._batch.infos(indices).items() if len(indices) else ():
+            infos[key] = np.zeros((self.num_envs, *rows.shape[1:]), rows.dtype)
+            infos[key][indices] = rows
+            infos[f"_{key}"] = mask.copy()
+        return infos
+
+    def _final(self, ended: Flags) -> dict[str, Any]:
+        """What an episode that is replaced within its last step would have returned."""
+        indices = np.flatnonzero(ended)
+        observations = self._batch.observe(indices)
         final_obs = np.full(self.num_envs, None, dtype=object)
-        for i in np.flatnonzero(ended):
-            final_obs[i] = final_observation(self._batch)
-        return {"final_obs": final_obs, "_final_obs": ended.copy(), "final_info": info, "_final_info": ended.copy()}
+        for place, i in enumerate(indices.tolist()):
+            final_obs[i] = pick(observations, place)
+        final_info = self._infos(ended & self._batch.informative())
+        return {
+            "final_obs": final_obs,
+            "_final_obs": ended.copy(),
+            "final_info": final_info,
+            "_final_info": ended.copy(),
+        }
 
     def action_masks(self) -> Flags:
-        """(envs, actions) which actions offer a cell."""
+        """Which actions offer a cell: a flat row for each environment."""
         return self._batch.action_masks()
 
+    @cached_property
+    def envs(self) -> list[ProblemEnv]:
+        """Each episode as a single environment, to read its attributes. Only the batch is reset and stepped."""
+        return [self._single._view(self._batch, i) for i in range(self.num_envs)]
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of each environment, or read an attribute."""
+        if name in ("reset", "step"):
+            raise ValueError(f"Call {name}() on the batch itself.")
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        members = (getattr(env, name) for env in self.envs)
+        return tuple(member(*args, **kwargs) if callable(member) else member for member in members)
+
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """``network``, ``association``, ``decision``, ``backhaul`` or ``candidates`` of each environment."""
-        return tuple(batch_attribute(self._batch, name, i) for i in range(self.num_envs))
+        """An attribute of each environment, such as ``network``, ``association`` or ``decision``."""
+        return self.call(name)
+
+    def render(self) -> tuple[Any, ...]:
+        return self.call("render")
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for env in vars(self).get("envs", ()):
+            env.close()
 
 
-class AssociationVectorEnv(SequentialVectorEnv):
-    name = "association"
+class PaddingVectorEnv(ProblemVectorEnv):
+    """For the ids whose single environments pad their infos only on request."""
 
-
-class OffloadingVectorEnv(SequentialVectorEnv):
-    name = "offloading"
+    def _make_single(self, **settings: Any) -> ProblemEnv:
+        return self.env_class(**settings | {"pad_info": True})

@@ -2,15 +2,17 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from wbba_env.checks import check_integer, check_seed, check_size
-from wbba_env.model.config import RadioConfig, check_config
-from wbba_env.model.layouts import Hotspots, check_layout
+from wbba_env.compiler import Records
+from wbba_env.model.config import ConfigLike, RadioConfig, check_config
+from wbba_env.model.layouts import Hotspots, LayoutLike, check_layout
 from wbba_env.model.network import FilePath, Network, draw_users, shadowed
-from wbba_env.problems.sequential.dynamics import draw_size
+from wbba_env.sources.drawing import SOURCE, draw_size
 
 Size = int | tuple[int, int]
 
@@ -31,8 +33,13 @@ class RandomNetworks:
     layout: Hotspots
 
     def __call__(self, seed: int) -> Network:
-        size = draw_size(np.uint64(check_seed(seed)), self.num_users, self.num_small_cells)
+        size = draw_size(np.uint64(check_seed(seed)), self.record)
         return Network.random(*size, seed, config=self.config, layout=self.layout)
+
+    @cached_property
+    def record(self) -> Records:
+        """This source as `draw_network` takes it."""
+        return np.array([(*self.num_users, *self.num_small_cells, self.layout.fraction, self.layout.radius_m)], SOURCE)
 
 
 @dataclass(frozen=True)
@@ -99,8 +106,8 @@ def make_generator(
     network: Network | NetworkGenerator | None = None,
     num_users: Size | None = None,
     num_small_cells: Size | None = None,
-    config: RadioConfig | None = None,
-    layout: str | Hotspots | None = None,
+    config: ConfigLike | None = None,
+    layout: LayoutLike | None = None,
 ) -> NetworkGenerator:
     """The source that an environment's arguments describe."""
     if network is None:

@@ -34,8 +34,9 @@ class RandomWaypoint:
         self.speed_mps = low, check_number("speed_mps", pair[1], low, 1000)
 
     def reset(self, positions_m: Floats, radius_m: float, rng: np.random.Generator) -> None:
-        self._stream, self._radius_m = rng.bit_generator.random_raw(1), radius_m
-        self._walkers = draw_walkers(self._stream, len(positions_m), radius_m, self.speed_mps)
+        self._stream = rng.bit_generator.random_raw(1)
+        self._radius_m = radius_m
+        self._walkers = draw_walkers(self._stream, len(positions_m), radius_m, *self.speed_mps)
 
     def step(self, positions_m: Floats, period_s: float) -> Floats:
         return walk(self._stream, positions_m, self._walkers, self._radius_m, period_s)

@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from wbba_agents.problems import environment_variants
+
 from wbba_agents import TrainConfig, train
 from wbba_agents.config import merge
-from wbba_agents.problems import environment_variants
 from wbba_agents.progress import progress_bar
 from wbba_agents.runs import RUN_FILE, check_free
 from wbba_bench.assignments import parse_assignments

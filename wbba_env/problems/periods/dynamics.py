@@ -1,173 +1,209 @@
-"""One association period in which all users choose at once."""
+"""How an episode moves when all users choose at once. Nothing here knows how it is observed."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from wbba_env.checks import Floats, Ints
-from wbba_env.compiler import Records, allocating_kernel, kernel
-from wbba_env.model.objective import CELL, Band, clear, fill_allocation, join_gain, macro_term, occupy, transfer
-from wbba_env.model.propagation import fill_rates, fill_sinr, next_strongest
-from wbba_env.problems import columns as col
-from wbba_env.problems.sequential.features import Rows, describe_cell, squash, worth
+from wbba_env.compiler import Record, Records, allocating_kernel, kernel, record
+from wbba_env.model import streams
+from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.measurement import Channel, sense
+from wbba_env.model.objective import CELL, Band, clear, count_in, lost_share, settle, user_rate
+from wbba_env.problems.links import LINK, fill_link, rank_by_sinr, rank_links
+from wbba_env.sources.drawing import draw_network
+from wbba_env.sources.walks import Walks, walk_on
 
-_NUM_COLUMNS = len(col.SPECS["hetnet"])
-_WIDEST_MARGIN = 3.0
+# With ``can_stay``, the last action offers the present cell whenever no other does.
+RULES = record(unified=np.bool_, can_stay=np.bool_, noise_db=np.float64, handover_loss=np.float64)
+EPISODE = record(
+    beams=np.float64,
+    value=np.float64,  # The sum log-rate of the last period.
+    handovers=np.int64,
+    num_users=np.int64,
+    num_cells=np.int64,
+    step=np.int64,
+    measured_from=np.uint64,  # The state of the error's stream before the latest measurement.
+)
+USER = record(
+    # For the coming period.
+    present_rank=np.int64,
+    log_macro=np.float64,
+    moved_m=np.float64,
+    # Of the period last served. Before the first, ``cell`` is that of SINR association.
+    cell=np.int64,
+    previous_cell=np.int64,
+    rate=np.float64,
+    served_link_rate=np.float64,
+    served_log_ratio=np.float64,
+    served_log_macro=np.float64,
+)
 
 
-@allocating_kernel
-def survey(
-    radios: Records, loss_db: Floats, backhaul_db: Floats, serving: Ints, num_actions: int
-) -> tuple[Floats, Ints, Ints]:
-    """Every link's rate, each user's present cell, and the cell behind each action.
+class State(NamedTuple):
+    """All but ``rules`` have a row for each environment.
 
-    The actions offer the macro, the small cells by strength, and last the present cell if none of those is it.
+    Attributes:
+        cells: the true state of the period last served.
+        backhaul_rates: (envs, cells) c[j]; 0 for the macro and for cells that the network lacks.
+        beta: (envs, small cells) the shares of the period last served.
+        measured_sinr: (envs, 2, users, cells) of the even and of the odd periods.
+        noise_streams: (envs, 1) for the measurement errors.
     """
-    present = serving.copy()
-    sinr, rates, offered = (
-        np.empty(loss_db.shape),
-        np.empty(loss_db.shape),
-        np.empty((len(present), num_actions), np.int64),
+
+    rules: Records
+    episodes: Records
+    users: Records
+    links: Records
+    cells: Records
+    backhaul_rates: Floats
+    beta: Floats
+    measured_sinr: Floats
+    noise_streams: streams.Stream
+
+
+def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, **rules: float) -> State:
+    """Room for episodes up to this size, under ``rules`` named as in `RULES`."""
+    state = State(
+        rules=np.zeros(1, RULES),
+        episodes=np.zeros(num_envs, EPISODE),
+        users=np.zeros((num_envs, num_users), USER),
+        links=np.zeros((num_envs, num_users, num_actions), LINK),
+        cells=np.zeros((num_envs, num_cells), CELL),
+        backhaul_rates=np.zeros((num_envs, num_cells)),
+        beta=np.zeros((num_envs, num_cells - 1)),
+        measured_sinr=np.zeros((num_envs, 2, num_users, num_cells)),
+        noise_streams=np.zeros((num_envs, 1), np.uint64),
     )
-    fill_sinr(radios, loss_db, backhaul_db, sinr, np.empty(len(backhaul_db)))
-    fill_rates(radios, sinr, rates)
-    for k in range(len(present)):
-        offered[k, 0], j = (0 if rates[k, 0] > 0 else -1), 0
-        for rank in range(1, num_actions - 1):
-            j = offered[k, rank] = next_strongest(sinr[k], j) if j >= 0 else -1
-        if rates[k, present[k]] == 0:
-            # The serving link has faded to nothing, so the user falls onto the best that is left.
-            present[k] = np.argmax(sinr[k])
-        offered[k, -1] = -1 if present[k] in offered[k, :-1] else present[k]
-    return rates, present, offered
+    for name, value in rules.items():
+        state.rules[name] = value
+    return state
 
 
 @kernel
-def _log_ratio(rates: Floats, k: int, j: int, present: int, cost: float) -> float:
-    """What user ``k``'s log-rate gains on cell ``j`` over the macro, before sharing and after handover costs."""
-    ratio = rates[k, j] / rates[k, 0] if rates[k, 0] > 0 else rates[k, j]
-    return math.log(ratio) + cost * (int(j == present) - int(present == 0))
+def band_of(rules: Record, episode: Record) -> Band:
+    return Band(rules.unified, episode.beams, float(episode.num_users))
+
+
+@kernel
+def handover_cost(rules: Record) -> float:
+    """What a handover takes from a log-rate, in nats."""
+    return -math.log1p(-rules.handover_loss)
+
+
+@kernel
+def _offer(state: State, i: int, k: int, radio: Record, channel: Channel) -> None:
+    """Fill user ``k``'s actions, and find its present cell among them."""
+    user = state.users[i, k]
+    links = state.links[i, k]
+    ranked = len(links) - int(state.rules[0].can_stay)
+    links[-1].cell = NO_CELL
+    log_macro = rank_links(links[:ranked], radio, channel, k)
+    user.log_macro, _ = log_macro
+    # A user whose link has faded to nothing falls onto the best that is left.
+    if state.episodes[i].step == 0 or channel.sinr[k, user.cell] == 0:
+        user.present_rank = rank_by_sinr(links[:ranked], channel, k)
+        return
+    for rank in range(ranked):
+        if links[rank].cell == user.cell:
+            user.present_rank = rank
+            return
+    fill_link(links[ranked], radio, channel, k, user.cell, log_macro)
+    user.present_rank = ranked
 
 
 @allocating_kernel
-def _describe_queues(
-    rows: Rows, offered: Ints, log_ratios: Floats, rates: Floats, backhaul_rate: Floats, band: Band
-) -> None:
-    """Let each small cell admit its suitors in order of worth, starting empty, and report how each fared."""
-    num_actions = offered.shape[1]
-    entries, worths, count = np.empty(offered.size, np.int64), np.empty(offered.size), 0
-    for k in range(len(offered)):
-        for rank in range(1, num_actions):
-            j = offered[k, rank]
-            if j > 0:
-                entries[count] = k * num_actions + rank
-                worths[count] = worth(log_ratios[k, rank], rates[k, j], backhaul_rate[j - 1], band)
-                count += 1
-    cells = np.empty(rates.shape[1], CELL)
-    clear(cells, backhaul_rate, band)
-    seat = np.zeros(len(offered), np.int64)
-    last_admitted, first_refused = np.full(len(cells), np.inf), np.full(len(cells), -np.inf)
-    for i in np.argsort(-worths[:count]):
-        k, rank = divmod(entries[i], num_actions)
-        j = offered[k, rank]
-        gain = join_gain(cells, j, rates[k, j], log_ratios[k, rank], band)
-        rows[k, rank, col.QUEUE_PLACE] = squash(cells[j].demand, col.LOAD_SCALE)
-        rows[k, rank, col.QUEUE_GAIN] = squash(gain, col.GAIN_SCALE)
-        cells[j].demand += 1
-        if seat[k] == 0 and (gain > 0 or offered[k, 0] < 0):
-            transfer(cells, j, rates[k, j], 1, band)
-            seat[k], last_admitted[j] = j, worths[i]
-        elif seat[k] == 0:
-            first_refused[j] = max(first_refused[j], worths[i])
-    for i in range(count):
-        k, rank = divmod(entries[i], num_actions)
-        j = offered[k, rank]
-        margin = worths[i] - (first_refused[j] if seat[k] == j else last_admitted[j])
-        rows[k, rank, col.QUEUE_MARGIN] = squash(min(max(margin, -_WIDEST_MARGIN), _WIDEST_MARGIN), col.GAIN_SCALE)
+def survey(state: State, i: int, radios: Records, loss_db: Floats, backhaul_db: Floats) -> None:
+    """Measure the network of episode ``i``'s coming period, and offer each user its cells."""
+    episode = state.episodes[i]
+    episode.measured_from = state.noise_streams[i, 0]
+    channel = sense(state.noise_streams[i], radios, loss_db, backhaul_db, state.rules[0].noise_db)
+    for j in range(1, state.backhaul_rates.shape[1]):
+        state.backhaul_rates[i, j] = channel.backhaul_rates[j - 1] if j < episode.num_cells else 0.0
+    measured_sinr = state.measured_sinr[i, episode.step % 2]
+    for k in range(episode.num_users):
+        _offer(state, i, k, radios[0], channel)
+        for j in range(episode.num_cells):
+            measured_sinr[k, j] = channel.measured_sinr[k, j]
 
 
 @allocating_kernel
-def observe_period(
-    serving: Ints,
-    offered: Ints,
-    rates: Floats,
-    earlier_rates: Floats,
-    backhaul_rate: Floats,
-    moved_m: Floats,
-    cost: float,
-    band: Band,
-) -> Rows:
-    """(users, actions, columns) for the coming period; ``cost`` is that of a handover, in nats."""
-    num_users, num_actions = offered.shape
-    rows = np.zeros((num_users, num_actions, _NUM_COLUMNS), np.float32)
-    cells, log_ratios, gains = np.empty(rates.shape[1], CELL), np.zeros(offered.shape), np.zeros(num_actions)
-    occupy(cells, serving, rates, backhaul_rate, band)
-    for k in range(num_users):
-        present, staying = serving[k], 0.0
-        transfer(cells, present, rates[k, present], -1, band)
-        for rank in range(num_actions):
-            j, gains[rank] = offered[k, rank], 0.0
-            if j > 0:
-                log_ratios[k, rank] = _log_ratio(rates, k, j, present, cost)
-                gains[rank] = join_gain(cells, j, rates[k, j], log_ratios[k, rank], band)
-                staying = gains[rank] if j == present else staying
-        for rank in range(num_actions):
-            j, row = offered[k, rank], rows[k, rank]
-            if j >= 0:
-                describe_cell(row, cells, j, rates[k, j], band)
-                row[col.PRESENT] = j == present
-                row[col.GAIN] = squash(gains[rank] - staying, col.GAIN_SCALE)
-                if earlier_rates[k, j] > 0:
-                    row[col.TREND] = squash(math.log(rates[k, j] / earlier_rates[k, j]), col.GAIN_SCALE)
-                row[col.SPEED] = squash(moved_m[k], col.SPEED_SCALE)
-                row[col.HANDOVER_COST] = squash(cost, col.GAIN_SCALE)
-        transfer(cells, present, rates[k, present], 1, band)
-    _describe_queues(rows, offered, log_ratios, rates, backhaul_rate, band)
-    return rows
+def begin(state: State, i: int, seed: np.uint64, radios: Records, loss_db: Floats, backhaul_db: Floats) -> None:
+    """Start episode ``i`` from SINR association on the measurements."""
+    episode = state.episodes[i]
+    episode.num_users, episode.num_cells = loss_db.shape
+    episode.beams = radios[0].beam_group_size
+    episode.step = episode.handovers = 0
+    episode.value = 0.0
+    state.noise_streams[i, 0] = streams.open_stream(seed, streams.MEASUREMENT)[0]
+    survey(state, i, radios, loss_db, backhaul_db)
+    for j in range(state.beta.shape[1]):
+        state.beta[i, j] = 0.0
+    for k in range(state.users.shape[1]):
+        user = state.users[i, k]
+        user.cell = state.links[i, k, user.present_rank].cell if k < episode.num_users else NO_CELL
+        user.rate = user.moved_m = 0.0
+        if k < episode.num_users and user.cell == NO_CELL:
+            raise ValueError("A random user has no link to any cell. Lower radius_m or the losses in config.")
 
 
 @allocating_kernel
-def choose(present: Ints, offered: Ints, actions: Ints) -> Ints:
-    """The cell that each action picks; one that offers nothing stays."""
-    association = present.copy()
-    for k in range(len(actions)):
-        if offered[k, actions[k]] >= 0:
-            association[k] = offered[k, actions[k]]
-    return association
+def begin_random(state: State, indices: Ints, seeds: Records, radios: Records, source: Records) -> None:
+    """Start episodes on the random networks of their seeds."""
+    for i in indices:
+        loss_db, backhaul_db = draw_network(seeds[i], source, radios[i : i + 1])
+        begin(state, i, seeds[i], radios[i : i + 1], loss_db, backhaul_db)
+
+
+@kernel
+def _choose(user: Record, links: Records, rank: int) -> None:
+    """An action that offers nothing stays."""
+    if links[rank].cell != NO_CELL:
+        user.present_rank = rank
+    link = links[user.present_rank]
+    user.previous_cell = user.cell
+    user.cell = max(link.cell, 0)
+    user.served_link_rate = link.rate
+    user.served_log_ratio = link.log_ratio
+    user.served_log_macro = user.log_macro
+
+
+@kernel
+def serve(state: State, indices: Ints, actions: Ints, rewards: Floats) -> None:
+    """Serve one period of each episode, on the true links."""
+    rules = state.rules[0]
+    for i in indices:
+        episode = state.episodes[i]
+        band = band_of(rules, episode)
+        cells = state.cells[i, : episode.num_cells]
+        clear(cells, state.backhaul_rates[i, 1:], band)
+        for k in range(episode.num_users):
+            user = state.users[i, k]
+            _choose(user, state.links[i, k], actions[i, k])
+            count_in(cells, user.cell, user.served_link_rate)
+        settle(cells, band)
+        for j in range(1, len(cells)):
+            state.beta[i, j - 1] = lost_share(cells, j, band)
+        episode.value = 0.0
+        episode.handovers = 0
+        for k in range(episode.num_users):
+            user = state.users[i, k]
+            user.rate = user_rate(cells, user.cell, user.served_link_rate, band)
+            if user.cell != user.previous_cell:
+                user.rate *= 1 - rules.handover_loss
+                episode.handovers += 1
+            episode.value += math.log(user.rate)
+        episode.step += 1
+        rewards[i] = episode.value
 
 
 @allocating_kernel
-def serve(
-    association: Ints, previous: Ints, rates: Floats, backhaul_rate: Floats, handover_loss: float, band: Band
-) -> tuple[Floats, Floats, float, int]:
-    """The users' rates, the shares, the sum log-rate and the number of handovers."""
-    cells, user_rates, beta = (np.empty(rates.shape[1], CELL), np.empty(len(association)), np.empty(len(backhaul_rate)))
-    occupy(cells, association, rates, backhaul_rate, band)
-    fill_allocation(cells, association, rates, band, user_rates, beta)
-    value, handovers = 0.0, 0
-    for k in range(len(association)):
-        if association[k] != previous[k]:
-            user_rates[k] *= 1 - handover_loss
-            handovers += 1
-        value += math.log(user_rates[k])
-    return user_rates, beta, value, handovers
-
-
-@allocating_kernel
-def contributions(
-    association: Ints, previous: Ints, rates: Floats, backhaul_rate: Floats, cost: float, band: Band
-) -> tuple[Floats, Floats]:
-    """What each user adds to a period's sum log-rate: over being absent, and over being on the macro."""
-    cells, over_absence, over_macro = (np.empty(rates.shape[1], CELL), np.empty(len(rates)), np.zeros(len(rates)))
-    occupy(cells, association, rates, backhaul_rate, band)
-    for k in range(len(association)):
-        j = association[k]
-        transfer(cells, j, rates[k, j], -1, band)
-        if j:
-            over_macro[k] = join_gain(cells, j, rates[k, j], _log_ratio(rates, k, j, previous[k], cost), band)
-        load, share = cells[0].load, cells[0].beta
-        crowding = macro_term(load, share, band) - macro_term(load - 1, share, (band[0], band[1], band[2] - 1))
-        log_macro = math.log(rates[k, 0]) if rates[k, 0] > 0 else 0.0
-        over_absence[k] = over_macro[k] + log_macro - cost * (previous[k] != 0) + crowding
-        transfer(cells, j, rates[k, j], 1, band)
-    return over_absence, over_macro
+def walk_and_survey(state: State, walks: Walks, indices: Ints, radios: Records, period_s: float) -> None:
+    """Move the users of some episodes by random waypoints, and `survey` where they end up."""
+    for i in indices:
+        num_cells = state.episodes[i].num_cells
+        loss_db, moved_m = walk_on(walks, i, num_cells, radios[i : i + 1], period_s)
+        survey(state, i, radios[i : i + 1], loss_db, walks.backhaul_db[i, : num_cells - 1])
+        for k in range(len(moved_m)):
+            state.users[i, k].moved_m = moved_m[k]

@@ -1,38 +1,62 @@
 """``WBBA/HetNet-v0``: all users choose once a period, then move."""
 
 import copy
-import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
-from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
 
-from wbba_env.checks import Floats, Ints, check_backhaul, check_indices, check_integer, check_number, check_seed
-from wbba_env.model.allocation import band_of
-from wbba_env.model.config import RadioConfig
-from wbba_env.model.layouts import Hotspots
+from wbba_env.checks import Floats, check_integer, check_number
+from wbba_env.model.config import ConfigLike
+from wbba_env.model.layouts import LayoutLike
 from wbba_env.model.network import Network
-from wbba_env.problems.base import RenderedEnv
-from wbba_env.problems.columns import SPECS
-from wbba_env.problems.common import (
-    Decision,
-    check_all_offered,
-    count_candidates,
-    episode_seed,
-    given_network,
-    observation_box,
-)
-from wbba_env.problems.periods import dynamics as kernels
-from wbba_env.problems.sequential.features import Rows
-from wbba_env.rendering.scene import Scene
-from wbba_env.sources.generators import NetworkGenerator, Size, generate, largest_size, make_generator
-from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
-from wbba_env.sources.trajectory import Trajectory
+from wbba_env.problems.base import ProblemEnv, warn_of_varying_info
+from wbba_env.problems.fairness import fairness_problem, rate_outcome
+from wbba_env.problems.periods import columns
+from wbba_env.problems.periods.moving import MovingBatch, MovingSettings
+from wbba_env.problems.problem import Measure, Outcome
+from wbba_env.problems.vector import PaddingVectorEnv
+from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
+from wbba_env.sources.mobility import WALKING_MPS, MobilityModel, RandomWaypoint
+
+Speed = float | tuple[float, float]
+_SECONDS_A_DAY = 86_400
 
 
-class HetNetEnv(RenderedEnv):
+def _summarise(env: "HetNetEnv", infos: Sequence[Mapping[str, Any]]) -> Outcome:
+    """Means over the periods."""
+    by_period = {key: np.array([info[key] for info in infos]) for key in ("association", "rates", "handovers")}
+    outcome = rate_outcome(by_period["association"], by_period["rates"], env.network.config.bandwidth_hz)
+    return outcome | {"handovers_per_user": by_period["handovers"].mean() / env.num_users}
+
+
+def _describe(env: "HetNetEnv") -> dict[str, Any]:
+    speed = env._speed
+    if speed is None:
+        speed = 0.0 if env.network.user_positions_m is None else WALKING_MPS
+    timing = {name: getattr(env, name) for name in ("handover_loss", "periods", "period_s")}
+    return {"speed_mps": np.asarray(speed).tolist()} | timing
+
+
+def _caption(described: Mapping[str, Any]) -> str:
+    speed = described["speed_mps"]
+    motion = f"{speed} speed" if isinstance(speed, str) else f"{speed} m/s"
+    return f"{motion}, handover loss {described['handover_loss']:g}"
+
+
+def _mobility_of(mobility: MobilityModel | None, speed_mps: Speed | None) -> MobilityModel | None:
+    """The model that the arguments describe; None if users stand still."""
+    if mobility is None:
+        waypoints = RandomWaypoint() if speed_mps is None else RandomWaypoint(speed_mps)
+        return waypoints if max(waypoints.speed_mps) > 0 else None
+    if speed_mps is not None:
+        raise ValueError("mobility sets its own speeds; give it or speed_mps, not both.")
+    if not (hasattr(mobility, "reset") and hasattr(mobility, "step")):
+        raise ValueError(f"mobility must have the methods reset and step of MobilityModel, got {mobility!r}.")
+    return copy.deepcopy(mobility)
+
+
+class HetNetEnv(ProblemEnv):
     """For each user, action 0 is the macro, i its i-th strongest small cell, and the last one always stays put.
 
     Args:
@@ -42,11 +66,37 @@ class HetNetEnv(RenderedEnv):
         period_s: the length of a period.
         periods: periods until the episode is truncated.
         handover_loss: the fraction of its rate that a user loses in the period when it changes cell.
+        pad_info: pad ``info["beta"]`` with 0 to the most small cells that an episode can have.
 
     The other arguments are those of the sequential environments, but ``num_users`` cannot vary.
     """
 
     name = "hetnet"
+    problem = fairness_problem(
+        name,
+        columns.PERIOD,
+        decides="periods",
+        handovers=Measure("handovers_per_user", "handovers", digits=4, meaning="per user and period"),
+        score=None,
+        summarise=_summarise,
+        describe=_describe,
+        caption=_caption,
+        policies=(
+            "sinr",
+            "cre",
+            "a3",
+            "offloading",
+            "distributed",
+            "queue",
+            "optimum:count_handovers=false",
+            "optimum",
+        ),
+        landmarks=("a3", "offloading", "lookahead"),
+        agents=("hetnet-ppo",),
+        episodes=20,
+        episode_word="trajectories",
+    )
+    batch_class = MovingBatch
 
     def __init__(
         self,
@@ -55,138 +105,53 @@ class HetNetEnv(RenderedEnv):
         *,
         backhaul: str = "per_cell",
         candidates: int | str = 2,
-        speed_mps: float | tuple[float, float] | None = None,
+        speed_mps: Speed | None = None,
         mobility: MobilityModel | None = None,
         period_s: float = 1.0,
         periods: int = 100,
         handover_loss: float = 0.0,
-        config: RadioConfig | None = None,
-        layout: str | Hotspots | None = None,
+        observation: str = "features",
+        measurement_noise_db: float = 0.0,
+        pad_info: bool = False,
+        config: ConfigLike | None = None,
+        layout: LayoutLike | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
-        super().__init__(render_mode)
         if num_users is not None:
             check_integer("num_users", num_users, 1)
-        self._generator = make_generator(network, num_users, num_small_cells, config, layout)
-        self.num_users, most_cells = largest_size(self._generator)
-        self.backhaul, self.candidates = check_backhaul(backhaul), candidates
-        self.period_s = check_number("period_s", period_s, 1e-6, 86_400)
+        self.period_s = check_number("period_s", period_s, 1e-6, _SECONDS_A_DAY)
         self.periods = check_integer("periods", periods, 1)
         self.handover_loss = check_number("handover_loss", handover_loss, 0, 0.999)
-        if mobility is not None and speed_mps is not None:
-            raise ValueError("mobility sets its own speeds; give it or speed_mps, not both.")
-        if mobility is not None and not (hasattr(mobility, "reset") and hasattr(mobility, "step")):
-            raise ValueError(f"mobility must have the methods reset and step of MobilityModel, got {mobility!r}.")
-        self._must_move = mobility is not None or speed_mps is not None
-        self._mobility: MobilityModel | None = copy.deepcopy(mobility)
-        if mobility is None:
-            waypoints = RandomWaypoint() if speed_mps is None else RandomWaypoint(speed_mps)
-            self._mobility = waypoints if waypoints.speed_mps[1] > 0 else None
-        self.num_actions = 2 + count_candidates(candidates, most_cells)
-        self.action_space = spaces.MultiDiscrete([self.num_actions] * self.num_users)
-        self.observation_space = observation_box(SPECS[self.name], self.num_users * self.num_actions)
-        self._cost = -math.log1p(-self.handover_loss)
-        self._seed: int | None = None
-        self._step = self.periods
-
-    def _check_started(self) -> None:
-        if self._seed is None:
-            raise ResetNeeded("There is no network yet; call reset() first.")
+        self._speed = speed_mps if mobility is None else "custom"
+        settings = MovingSettings(
+            generator=make_generator(network, num_users, num_small_cells, config, layout),
+            backhaul=backhaul,
+            candidates=candidates,
+            observation=observation,
+            noise_db=measurement_noise_db,
+            pad_info=pad_info,
+            mobility=_mobility_of(mobility, speed_mps),
+            must_move=self._speed is not None,
+            period_s=self.period_s,
+            periods=self.periods,
+            handover_loss=self.handover_loss,
+        )
+        warn_of_varying_info("num_small_cells", "beta", num_small_cells, settings)
+        super().__init__(settings, render_mode)
+        self.num_users = settings.most_users
 
     @property
-    def network(self) -> Network:
-        """The network that the latest observation describes, on which the next action is scored."""
-        self._check_started()
-        return self._trajectory.network
-
-    @property
-    def association(self) -> Ints:
-        """Each user's present cell: by SINR after a reset."""
-        self._check_started()
-        return self._association.copy()
-
-    @property
-    def decision(self) -> Decision | None:
-        """The cells that each user may pick next; None once the episode is over."""
-        fingerprint, users, offered = (self.network.fingerprint, np.arange(self.num_users), self._offered.copy())
-        if self._step == self.periods:
-            return None
-        return Decision(
-            self.name, self.backhaul, fingerprint, self._step, users, offered, self._present.copy(), self.handover_loss
-        )
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """(users * actions,) which choices offer a cell. Any other leaves the user where it is."""
-        self._check_started()
-        return (self._offered >= 0).ravel()
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Rows, dict[str, Any]]:
-        """Start from the network of ``seed``, or from ``options["network"]``; the seed fixes the motion too."""
-        super().reset(seed=None if seed is None else check_seed(seed))
-        seed = episode_seed(seed, self._seed)
-        network = given_network(options) or generate(self._generator, seed)
-        if network.num_users != self.num_users:
-            raise ValueError(
-                f"The network has {network.num_users} users, but the spaces hold {self.num_users}. "
-                f"Make the environment with num_users={network.num_users}, or with network=."
-            )
-        check_all_offered(self.candidates, self.num_actions - 2, network)
-        moves = self._must_move or network.user_positions_m is not None
-        self._trajectory = Trajectory(network, self._mobility if moves else None, seed)
-        self._seed, self._step, self._band = seed, 0, band_of(network, self.backhaul)
-        self._association: Ints = network.sinr.argmax(axis=0)
-        self._rates: Floats = network.link_rates.T.copy()
-        self._served: tuple[Ints, Floats] | None = None
-        return self._observe(), {}
-
-    def _observe(self) -> Rows:
-        path, earlier = self._trajectory, self._rates
-        self._rates, self._present, self._offered = kernels.survey(
-            path.radio, path.loss_db, path.start.backhaul_loss_db, self._association, self.num_actions
-        )
-        if self.render_mode == "human":
-            self.render()
-        return kernels.observe_period(
-            self._present,
-            self._offered,
-            self._rates,
-            earlier,
-            path.start.backhaul_rates,
-            path.moved_m,
-            self._cost,
-            self._band,
-        ).ravel()
-
-    def step(self, action: Any) -> tuple[Rows, float, bool, bool, dict[str, Any]]:
-        """Serve one period on the network that was observed, then move the users."""
-        if self._step == self.periods:
-            raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
-        actions, previous = (check_indices("action", action, self.num_users, self.num_actions - 1), self._association)
-        association = kernels.choose(self._present, self._offered, actions)
-        rates, beta, value, handovers = kernels.serve(
-            association, previous, self._rates, self._trajectory.start.backhaul_rates, self.handover_loss, self._band
-        )
-        if not math.isfinite(value):
-            raise ValueError(f"User {int(rates.argmin())} has moved out of reach of every cell.")
-        self._trajectory.advance(self.period_s)
-        self._association, self._served, self._step = association, (previous, self._rates), self._step + 1
-        info = {
-            "association": association.copy(),
-            "rates": rates,
-            "beta": beta,
-            "sum_log_rate": value,
-            "handovers": handovers,
-        }
-        return self._observe(), value, False, self._step == self.periods, info
+    def num_actions(self) -> int:
+        """Of one user."""
+        return self._batch.num_actions
 
     def contributions(self) -> tuple[Floats, Floats]:
         """What each user added to the last reward: over being absent, and over being on the macro."""
-        if self._seed is None or self._served is None:
-            raise ResetNeeded("contributions() describes the last step; take one first.")
-        backhaul_rates = self._trajectory.start.backhaul_rates
-        return kernels.contributions(self._association, *self._served, backhaul_rates, self._cost, self._band)
+        return self._started.contributions(self._slot)
 
-    def _scene(self) -> Scene:
-        network = self.network
-        return Scene(network, network.allocate(self._present, self.backhaul), f"Period {self._step} of {self.periods}")
+
+class HetNetVectorEnv(PaddingVectorEnv):
+    """``WBBA/HetNet-v0``, natively batched."""
+
+    env_class = HetNetEnv

@@ -1,153 +1,191 @@
-"""The state of one or many sequential episodes, under the single, vector and Stable-Baselines3 environments."""
+"""Episodes in which one user decides at each step."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from wbba_env.checks import Floats, Ints, check_backhaul, check_choice, check_integer
-from wbba_env.model.config import RadioConfig, check_config
-from wbba_env.model.layouts import Hotspots
-from wbba_env.model.network import Network
-from wbba_env.model.objective import CELL
-from wbba_env.model.propagation import radio_record
-from wbba_env.problems.columns import SPECS
-from wbba_env.problems.common import Decision, check_all_offered, count_candidates, episode_seed, observation_box
-from wbba_env.problems.sequential import dynamics as kernels
-from wbba_env.problems.sequential.features import Rows
-from wbba_env.sources.generators import NetworkGenerator, RandomNetworks, Size, generate, largest_size, make_generator
+from wbba_env.arrays import widened
+from wbba_env.checks import Flags, Floats, Ints, check_choice
+from wbba_env.compiler import Records, call_directly
+from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.network import Network, link_losses
+from wbba_env.problems import raw
+from wbba_env.problems.batch import Batch, Step, too_large
+from wbba_env.problems.decision import Decision
+from wbba_env.problems.features import feature_space
+from wbba_env.problems.problem import Problem
+from wbba_env.problems.sequential import dynamics, features
+from wbba_env.problems.settings import Settings
+from wbba_env.rendering.scene import Scene
 
 
-def _widened(array: NDArray[Any], width: int) -> NDArray[Any]:
-    if width <= array.shape[1]:
-        return array
-    wider = np.zeros((len(array), width, *array.shape[2:]), array.dtype)
-    wider[:, : array.shape[1]] = array
-    return wider
+@dataclass(kw_only=True)
+class SequentialSettings(Settings):
+    reward: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("reward", self.reward, dynamics.REWARD_MODES)
 
 
-class Batch:
-    """``num_envs`` episodes of ``association`` or ``offloading``.
+class SequentialBatch(Batch[SequentialSettings]):
+    """In an online problem users arrive in turn. Otherwise all are known, and start from SINR association."""
 
-    Compiled code replaces finished episodes on random networks. Any other generator is called from Python.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        num_envs: int,
-        autoreset: int,
-        *,
-        num_users: Size | None = None,
-        num_small_cells: Size | None = None,
-        backhaul: str = "per_cell",
-        candidates: int | str = 2,
-        reward: str = "dense",
-        config: RadioConfig | None = None,
-        layout: str | Hotspots | None = None,
-        network: Network | NetworkGenerator | None = None,
-    ) -> None:
-        self.name, self.num_envs = name, check_integer("num_envs", num_envs, 1)
-        self.backhaul, self.candidates, self.autoreset = check_backhaul(backhaul), candidates, autoreset
-        self.generator = make_generator(network, num_users, num_small_cells, config, layout)
-        most_users, most_cells = largest_size(self.generator)
-        self.num_actions = 1 + count_candidates(candidates, most_cells)
-        self.action_space: spaces.Discrete = spaces.Discrete(self.num_actions)
-        self.observation_space = observation_box(SPECS[name], self.num_actions)
-
-        self.rules = np.zeros(1, kernels.RULES)
-        self.rules["offloading"], self.rules["unified"] = name == "offloading", backhaul == "unified"
-        self.rules["reward"] = kernels.REWARD_MODES.index(check_choice("reward", reward, kernels.REWARD_MODES))
-        self._radio = radio_record(check_config(None))
-        self._compiled_resets = isinstance(self.generator, RandomNetworks)
-        if isinstance(source := self.generator, RandomNetworks):
-            self._radio, self.rules["autoreset"] = radio_record(source.config), autoreset
-            self.rules["num_users"], self.rules["num_small_cells"] = source.num_users, source.num_small_cells
-            self.rules["hotspots"] = source.layout.fraction, source.layout.radius_m
-        self.episodes = np.zeros(num_envs, kernels.EPISODE)
-        self.cells = np.zeros((num_envs, most_cells + 1), CELL)
-        self.users = np.zeros((num_envs, most_users), kernels.USER)
-        self.links = np.zeros((num_envs, most_users, self.num_actions), kernels.LINK)
-        self.finals = np.zeros((num_envs, most_users), np.int64)
-        self._networks: dict[int, tuple[int, Network]] = {}
-
-    @property
-    def state(self) -> tuple[Any, ...]:
-        return self.rules, self.episodes, self.cells, self.users, self.links
-
-    @property
-    def finished(self) -> NDArray[np.bool_]:
-        """Which environments await a reset."""
-        return self.episodes["step"] == self.episodes["num_users"]
-
-    def blank_observations(self) -> Rows:
-        return np.zeros((self.num_envs, self.num_actions, len(SPECS[self.name])), np.float32)
-
-    def begin(self, i: int, seed: int | None, network: Network | None, observations: Rows) -> None:
-        """Start environment ``i`` on ``network``, or on the generator's network for its next seed."""
-        started = self.episodes["num_users"][i] > 0
-        seed = episode_seed(seed, int(self.episodes["seed"][i]) if started else None)
-        keep = network is not None or self.num_envs == 1 or not self._compiled_resets
-        network = network or generate(self.generator, seed)
-        check_all_offered(self.candidates, self.num_actions - 1, network)
-        self.cells = _widened(self.cells, network.num_small_cells + 1)
-        self.users, self.links, self.finals = (
-            _widened(array, network.num_users) for array in (self.users, self.links, self.finals)
+    def __init__(self, problem: Problem, settings: SequentialSettings, num_envs: int) -> None:
+        super().__init__(problem, settings, num_envs)
+        self.num_actions = 1 + settings.num_candidates
+        self.action_space = spaces.Discrete(self.num_actions)
+        self._state = dynamics.new_state(
+            num_envs,
+            settings.most_users,
+            settings.most_cells,
+            self.num_actions,
+            from_sinr=not problem.online,
+            unified=settings.unified,
+            reward=dynamics.REWARD_MODES.index(settings.reward),
+            noise_db=settings.noise_db,
         )
-        self.episodes["seed"][i] = seed
-        self._networks.pop(i, None)
-        if keep:
-            self._networks[i] = seed, network
-        kernels.begin(i, self.state, radio_record(network.config), network.sinr.T, network.backhaul_rates, observations)
+        self._rows = (self.num_actions, len(problem.columns))
+        self._books = None if settings.raw else features.new_books(self._state)
+        if settings.raw:
+            self.observation_space = raw.raw_space(settings.most_users, self.num_actions, settings.most_cells)
+        else:
+            self.observation_space = feature_space(problem.columns, self.num_actions)
 
-    def step(self, actions: Ints) -> tuple[Rows, Floats, NDArray[np.bool_]]:
-        """Apply checked actions; return new arrays of observations, rewards and termination flags."""
-        outputs = self.blank_observations(), np.zeros(self.num_envs), np.zeros(self.num_envs, np.bool_)
-        if self._compiled_resets or self.autoreset == kernels.NEVER:
-            kernels.step_batch(self.state, self._radio, actions, outputs, self.finals)
-            return outputs
-        waiting = self.finished
-        kernels.step_batch(self.state, self._radio, actions, outputs, self.finals)
-        for i in np.flatnonzero(waiting if self.autoreset == kernels.NEXT_STEP else outputs[2]):
-            self.begin(int(i), None, None, outputs[0])
-        return outputs
+    def check_fit(self, network: Network) -> None:
+        super().check_fit(network)
+        if self.settings.raw and network.num_users > self.settings.most_users:
+            raise too_large("users", network.num_users, self.settings.most_users)
 
-    def network(self, i: int) -> Network:
-        """The network that environment ``i`` is playing."""
-        if not self.episodes["num_users"][i]:
-            raise ResetNeeded("There is no network yet; call reset() first.")
-        seed = int(self.episodes["seed"][i])
-        if i not in self._networks or self._networks[i][0] != seed:
-            self._networks[i] = seed, generate(self.generator, seed)
-        return self._networks[i][1]
+    def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
+        self._make_room(network)
+        backhaul_db = network.backhaul_loss_db.copy()
+        dynamics.begin_on(self._state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+
+    def _make_room(self, network: Network) -> None:
+        state = self._state
+        if network.num_users > state.users.shape[1] or network.num_small_cells >= state.cells.shape[1]:
+            self._state = state._replace(
+                cells=widened(state.cells, 1 + network.num_small_cells),
+                users=widened(state.users, network.num_users),
+                links=widened(state.links, network.num_users),
+            )
+            self._books = features.new_books(self._state)
+
+    def begin_random(self, indices: Ints, source: Records) -> None:
+        dynamics.begin_random(self._state, indices, self.seeds, self.radios, source)
+
+    def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
+        rewards = np.zeros(self.num_envs)
+        terminated = np.zeros(self.num_envs, np.bool_)
+        dynamics.advance(self._state, indices, actions, rewards, terminated)
+        return rewards, terminated, np.zeros(self.num_envs, np.bool_)
+
+    def step(self, action: Any) -> Step:
+        if self._books is None:
+            return super().step(action)
+        rows = np.zeros(self._rows, np.float32)
+        rank = self.check_action(action)
+        reward, finished = call_directly(features.decide_and_observe, self._state, self._books, rank, rows)
+        return rows.ravel(), reward, bool(finished), False, self.info() if finished else {}
+
+    def observe(self, indices: Ints) -> Any:
+        if self._books is None:
+            return self._observe_raw(indices)
+        observations = np.zeros((len(indices), *self._rows), np.float32)
+        features.observe(self._state, self._books, indices, observations)
+        return observations.reshape(len(indices), -1)
+
+    def _observe_raw(self, indices: Ints) -> raw.Raw:
+        state = self._state
+        episodes = state.episodes[indices]
+        steps = np.arange(state.users.shape[1])
+        exists = steps < episodes["num_users"][:, None]
+        later = raw.ABSENT if self.problem.online else raw.WAITING
+        now = episodes["step"][:, None]
+        by_turn = np.select([~exists, steps < now, steps == now], [raw.ABSENT, raw.DECIDED, raw.DECIDING], later)
+        status = np.empty_like(by_turn)
+        np.put_along_axis(status, np.where(exists, state.users["turn"][indices], steps), by_turn, axis=1)
+        present = np.where(status == raw.ABSENT, NO_CELL, self._associations(indices))
+        num_cells = state.cells.shape[1]
+        in_network = np.arange(num_cells) < episodes["num_cells"][:, None]
+        return raw.observe_raw(
+            radios=self.radios[indices],
+            links=state.links[indices],
+            present=present,
+            status=status,
+            backhaul_rates=np.where(in_network, state.cells["backhaul_rate"][indices], 0.0),
+            loads=raw.count_loads(present, num_cells),
+            noise_db=self.settings.noise_db,
+        )
+
+    def informative(self) -> Flags:
+        """An episode has an info once it is over."""
+        return self._state.episodes["step"] == self._state.episodes["num_users"]
+
+    def _associations(self, indices: Ints) -> Ints:
+        associations = np.full((len(indices), self._state.users.shape[1]), NO_CELL)
+        dynamics.fill_associations(self._state, indices, associations)
+        return associations
+
+    def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
+        return {"association": self._associations(indices), "sum_log_rate": self._state.episodes["value"][indices]}
+
+    def info(self) -> dict[str, Any]:
+        info = super().info()
+        if info:
+            least = self.settings.most_users if self.settings.pad_info else 0
+            info["association"] = info["association"][: max(self._state.episodes["num_users"][0], least)]
+        return info
 
     def association(self, i: int) -> Ints:
-        """Each user's present cell. One who has yet to arrive and has no macro link shows on its strongest."""
-        count = self.episodes["num_users"][i]
-        cells = self.links["cell"][i, :count]
-        ranks = np.maximum(self.users["rank"][i, :count], cells[:, 0] < 0)
-        return cells[np.arange(count), ranks]
+        return self._associations(np.array([i]))[0, : self._state.episodes["num_users"][i]]
+
+    def network_sizes(self) -> Ints:
+        """(envs,) the users of each episode."""
+        return self._state.episodes["num_users"].astype(np.int64)
 
     def offered_cells(self) -> Ints:
         """(envs, actions) the cell behind each action of the users now deciding; -1 where there is none."""
-        return self.links["cell"][np.arange(self.num_envs), self.episodes["user"]]
+        state = self._state
+        envs = np.arange(self.num_envs)
+        steps = np.minimum(state.episodes["step"], state.users.shape[1] - 1)
+        return state.links["cell"][envs, state.users["turn"][envs, steps]]
 
-    def action_masks(self) -> NDArray[np.bool_]:
-        """(envs, actions) which actions offer a cell. A finished episode offers action 0."""
-        masks = self.offered_cells() >= 0
-        masks[self.finished] = np.arange(self.num_actions) == 0
+    def action_masks(self) -> Flags:
+        """A finished episode offers action 0."""
+        masks = self.offered_cells() != NO_CELL
+        masks[self.informative()] = np.arange(self.num_actions) == 0
         return masks
 
+    def _deciding(self, i: int) -> int | None:
+        episode = self._state.episodes[i]
+        return int(self._state.users["turn"][i, episode.step]) if episode.step < episode.num_users else None
+
     def decision(self, i: int) -> Decision | None:
-        """What environment ``i`` decides next; None once its episode is over."""
-        fingerprint, episode = self.network(i).fingerprint, self.episodes[i]
-        if episode["step"] == episode["num_users"]:
+        if (k := self._deciding(i)) is None:
             return None
-        k = int(episode["user"])
-        offered = self.links["cell"][i, k].copy()
-        present = offered[[max(self.users["rank"][i, k], int(offered[0] < 0))]]
+        offered = self._state.links["cell"][i, k].copy()
+        rank = 1 if offered[0] == NO_CELL else self._state.users["rank"][i, k]
         return Decision(
-            self.name, self.backhaul, fingerprint, int(episode["step"]), np.array([k]), offered[None], present
+            env=self.problem.name,
+            backhaul=self.settings.backhaul,
+            fingerprint=self.measured_network(i).fingerprint,
+            step=int(self._state.episodes["step"][i]),
+            users=np.array([k]),
+            offered=offered[None],
+            present=offered[[rank]],
+        )
+
+    def scene(self, i: int) -> Scene:
+        network = self.network(i)
+        return Scene(
+            network,
+            network.allocate(self.association(i), self.settings.backhaul),
+            caption=f"{self._state.episodes['step'][i]} of {network.num_users} users decided",
+            deciding=self._deciding(i),
         )

@@ -1,266 +1,163 @@
-"""Episodes in which users decide one at a time, for one environment or a batch.
+"""How an episode moves when users decide one at a time. Nothing here knows how it is observed."""
 
-A user's rivals are users whose strongest small cell is the same: those still to come when offloading,
-and otherwise earlier ones who chose the macro. Each cell keeps its best rivals in order of worth.
-"""
-
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from wbba_env.checks import Floats, Ints
-from wbba_env.compiler import Record, Records, allocating_kernel, kernel
+from wbba_env.checks import Flags, Floats, Ints
+from wbba_env.compiler import Record, Records, allocating_kernel, kernel, record
 from wbba_env.model import streams
-from wbba_env.model.objective import LOG_RATIO, RATE, RIVAL_DEPTH, WORTH, Band, clear, sharing_terms, transfer
-from wbba_env.model.propagation import draw_cells, draw_losses, draw_users, fill_sinr, link_rate, next_strongest
-from wbba_env.problems import columns as col
-from wbba_env.problems.sequential.features import Rows, observe, worth
+from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.measurement import Channel, sense
+from wbba_env.model.objective import CELL, Band, clear, join_gain, sharing_terms, transfer
+from wbba_env.problems.links import LINK, rank_by_sinr, rank_links
+from wbba_env.sources.drawing import draw_network
 
 REWARD_MODES = ("dense", "terminal", "gain")
 DENSE, TERMINAL, GAIN = range(3)
-# When a finished episode is replaced inside a call to `step_batch`.
-NEVER, NEXT_STEP, SAME_STEP = range(3)
 
-RULES = np.dtype(
-    [
-        ("offloading", np.bool_),
-        ("unified", np.bool_),
-        ("reward", np.int64),
-        ("autoreset", np.int64),
-        ("num_users", np.int64, 2),
-        ("num_small_cells", np.int64, 2),
-        ("hotspots", np.float64, 2),
-    ],
-    align=True,
+# Users start from SINR association and are all known, or else wait on the macro and are unknown until their turn.
+RULES = record(from_sinr=np.bool_, unified=np.bool_, reward=np.int64, noise_db=np.float64)
+EPISODE = record(
+    serial=np.int64,  # Counts the episodes that this slot has begun.
+    beams=np.float64,
+    start_value=np.float64,
+    value=np.float64,
+    num_users=np.int32,
+    num_cells=np.int32,
+    step=np.int32,
 )
-EPISODE = np.dtype(
-    [
-        ("seed", np.uint64),
-        ("beams", np.float64),
-        ("start_value", np.float64),
-        ("value", np.float64),
-        ("final_value", np.float64),
-        ("num_users", np.int32),
-        ("num_cells", np.int32),
-        ("step", np.int32),
-        ("user", np.int32),
-    ],
-    align=True,
-)
-USER = np.dtype(
-    [
-        # Towards the strongest small cell.
-        ("rate", np.float64),
-        ("log_ratio", np.float64),
-        ("worth", np.float64),
-        ("pushed_off", np.float64, 3),
-        ("place", np.int32),
-        # The rank of the serving cell, and the user who decides at the step with this index.
-        ("rank", np.int32),
-        ("turn", np.int32),
-    ],
-    align=True,
-)
-# One action of one user. A cell of -1 offers nothing.
-LINK = np.dtype([("rate", np.float64), ("log_ratio", np.float64), ("gain", np.float64), ("cell", np.int64)], align=True)
+# The actions that offer a user's first and present cells, and the user who decides at the step with this index.
+USER = record(start_rank=np.int32, rank=np.int32, turn=np.int32)
+
+
+class State(NamedTuple):
+    """All but ``rules`` have a row for each environment. ``cells`` holds the true loads and rates."""
+
+    rules: Records
+    episodes: Records
+    cells: Records
+    users: Records
+    links: Records
+
+
+def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, **rules: float) -> State:
+    """Room for episodes up to this size, under ``rules`` named as in `RULES`."""
+    state = State(
+        rules=np.zeros(1, RULES),
+        episodes=np.zeros(num_envs, EPISODE),
+        cells=np.zeros((num_envs, num_cells), CELL),
+        users=np.zeros((num_envs, num_users), USER),
+        links=np.zeros((num_envs, num_users, num_actions), LINK),
+    )
+    for name, value in rules.items():
+        state.rules[name] = value
+    return state
 
 
 @kernel
-def _band(rules: Record, episode: Record) -> Band:
-    return rules.unified, episode.beams, float(episode.num_users)
+def band_of(rules: Record, episode: Record) -> Band:
+    return Band(rules.unified, episode.beams, float(episode.num_users))
 
 
-@kernel
-def rank_links(radio: Record, sinr: Floats, links: Records) -> float:
-    """Fill one user's actions: the macro, then small cells by strength. Return log r[0].
-
-    A user without a macro link still waits on the macro, at a nominal log-rate of 0 that cancels out.
-    """
-    macro = links[0]
-    macro.rate, macro.log_ratio, macro.gain = link_rate(radio, 0, sinr[0]), 0.0, 0.0
-    macro.cell = 0 if macro.rate > 0 else -1
-    log_macro = math.log(macro.rate) if macro.rate > 0 else 0.0
-    j = 0
-    for rank in range(1, len(links)):
-        link = links[rank]
-        j = link.cell = next_strongest(sinr, j) if j >= 0 else -1
-        if j > 0:
-            link.rate = link_rate(radio, j, sinr[j])
-            link.log_ratio = math.log(link.rate) - log_macro
-    return log_macro
-
-
-@kernel
-def _enlist(cell: Record, user: Record) -> None:
-    """Make a user one of the cell's rivals. It remembers its place, and the rival that it pushed off the end."""
-    rivals, place = cell.rivals, min(cell.demand, RIVAL_DEPTH)
-    cell.demand += 1
-    while place and rivals[place - 1, WORTH] <= user.worth:
-        place -= 1
-        for field in range(3):
-            if place + 1 < RIVAL_DEPTH:
-                rivals[place + 1, field] = rivals[place, field]
-            else:
-                user.pushed_off[field] = rivals[place, field]
-    user.place = place
-    if place < RIVAL_DEPTH:
-        rivals[place, RATE], rivals[place, LOG_RATIO], rivals[place, WORTH] = user.rate, user.log_ratio, user.worth
-
-
-@kernel
-def _delist(cell: Record, user: Record) -> None:
-    """Undo the latest `_enlist`."""
-    rivals = cell.rivals
-    for place in range(user.place, min(cell.demand, RIVAL_DEPTH)):
-        for field in range(3):
-            rivals[place, field] = rivals[place + 1, field] if place + 1 < RIVAL_DEPTH else user.pushed_off[field]
-    cell.demand -= 1
-
-
-@kernel
-def _strongest(links: Records, k: int) -> int:
-    return links[k, 1].cell if links.shape[1] > 1 else -1
-
-
-@kernel
-def _call_next_user(rules: Record, episode: Record, cells: Records, users: Records, links: Records, rows: Rows) -> None:
-    """Lift the next user onto the macro, from where every choice is one join, and observe."""
-    band = _band(rules, episode)
-    k = episode.user = users[episode.step].turn
-    j = _strongest(links, k)
-    if users[k].rank:
-        transfer(cells, j, users[k].rate, -1, band)
-        cells[j].pending -= 1
-        cells[j].pending_rate_sum = cells[j].pending_rate_sum - users[k].rate if cells[j].pending else 0.0
-    if rules.offloading and j > 0:
-        _delist(cells[j], users[k])
-    elif j > 0:
-        cells[j].seen += 1
-        cells[j].seen_rate_sum += users[k].rate
-        cells[j].seen_macro_rate_sum += links[k, 0].rate
-    observe(rows, cells, links[k], users[k].rank, episode.step, band)
-
-
-@kernel
-def begin(
-    i: int, state: tuple[Records, ...], radios: Records, sinr: Floats, backhaul_rate: Floats, observations: Rows
-) -> None:
-    """Start environment ``i`` on a network, and write its first observation."""
-    rules, episode, users, links = state[0][0], state[1][i], state[3][i], state[4][i]
-    episode.num_users, episode.num_cells = sinr.shape
-    episode.beams, episode.step = radios[0].beam_group_size, 0
-    cells, band = state[2][i, : episode.num_cells], _band(rules, episode)
-    clear(cells, backhaul_rate, band)
-    value, turn = 0.0, 0
-    for k in range(len(sinr)):
-        value += rank_links(radios[0], sinr[k], links[k])
-        user, j = users[k], _strongest(links, k)
-        user.rank = 0
-        if j > 0:
-            user.rate, user.log_ratio = links[k, 1].rate, links[k, 1].log_ratio
-            user.worth = worth(user.log_ratio, user.rate, cells[j].backhaul_rate, band)
-            if rules.offloading and sinr[k, j] > sinr[k, 0]:
-                transfer(cells, j, user.rate, 1, band)
-                cells[j].pending += 1
-                cells[j].pending_rate_sum += user.rate
-                user.rank, users[turn].turn = 1, k
-                value, turn = value + user.log_ratio, turn + 1
-    for k in range(len(sinr)):
+@allocating_kernel
+def begin(state: State, i: int, radios: Records, channel: Channel) -> None:
+    """Start episode ``i``. Users who start on small cells decide first, then the others, each in index order."""
+    rules = state.rules[0]
+    episode = state.episodes[i]
+    users = state.users[i]
+    episode.serial += 1
+    episode.num_users, episode.num_cells = channel.sinr.shape
+    episode.beams = radios[0].beam_group_size
+    episode.step = 0
+    band = band_of(rules, episode)
+    cells = state.cells[i, : episode.num_cells]
+    clear(cells, channel.backhaul_rates, band)
+    value = 0.0
+    turn = 0
+    for k in range(episode.num_users):
+        links = state.links[i, k]
+        log_macro, _ = rank_links(links, radios[0], channel, k)
+        value += log_macro
+        if links[0].cell == NO_CELL and (len(links) == 1 or links[1].cell == NO_CELL):
+            raise ValueError("A random user has no link to any cell. Lower radius_m or the losses in config.")
+        rank = rank_by_sinr(links, channel, k) if rules.from_sinr else 0
+        users[k].start_rank = users[k].rank = rank
+        if rank:
+            transfer(cells, links[rank].cell, links[rank].rate, 1, band)
+            value += links[rank].log_ratio
+            users[turn].turn = k
+            turn += 1
+    for k in range(episode.num_users):
         if users[k].rank == 0:
             users[turn].turn = k
             turn += 1
-    if rules.offloading:
-        for step in range(len(sinr) - 1, -1, -1):
-            k = users[step].turn
-            if _strongest(links, k) > 0:
-                _enlist(cells[_strongest(links, k)], users[k])
     episode.start_value = episode.value = value + sharing_terms(cells, band)
-    observations[i] = 0
-    _call_next_user(rules, episode, cells, users, links, observations[i])
+
+
+@allocating_kernel
+def begin_on(state: State, i: int, seed: np.uint64, radios: Records, loss_db: Floats, backhaul_db: Floats) -> None:
+    """Measure a network, and start episode ``i`` on it."""
+    stream = streams.open_stream(seed, streams.MEASUREMENT)
+    begin(state, i, radios, sense(stream, radios, loss_db, backhaul_db, state.rules[0].noise_db))
+
+
+@allocating_kernel
+def begin_random(state: State, indices: Ints, seeds: Records, radios: Records, source: Records) -> None:
+    """Start episodes on the random networks of their seeds."""
+    for i in indices:
+        loss_db, backhaul_db = draw_network(seeds[i], source, radios[i : i + 1])
+        begin_on(state, i, seeds[i], radios[i : i + 1], loss_db, backhaul_db)
 
 
 @kernel
-def observe_again(i: int, state: tuple[Records, ...], observations: Rows) -> None:
-    """Write the present observation of environment ``i`` into zeroed rows."""
-    episode, users = state[1][i], state[3][i]
-    if episode.step == episode.num_users:
-        observations[i, 0, col.AVAILABLE] = observations[i, 0, col.PROGRESS] = 1
-    else:
-        cells, k, band = state[2][i, : episode.num_cells], episode.user, _band(state[0][0], episode)
-        observe(observations[i], cells, state[4][i, k], users[k].rank, episode.step, band)
+def _move(cells: Records, before: Record, after: Record, band: Band) -> float:
+    """Take a user from one link to another, by way of the macro. Return the change in the objective."""
+    gain = 0.0
+    if before.cell > 0:
+        transfer(cells, before.cell, before.rate, -1, band)
+        gain -= join_gain(cells, before.cell, before.rate, before.log_ratio, band)
+    if after.cell > 0:
+        gain += join_gain(cells, after.cell, after.rate, after.log_ratio, band)
+        transfer(cells, after.cell, after.rate, 1, band)
+    return gain
 
 
 @kernel
-def decide(i: int, state: tuple[Records, ...], rank: int, observations: Rows) -> tuple[float, bool]:
-    """Apply an action in environment ``i``, observe into zeroed rows, and return (reward, finished)."""
-    rules, episode, users, links = state[0][0], state[1][i], state[3][i], state[4][i]
-    cells, k = state[2][i, : episode.num_cells], episode.user
-    if links[k, rank].cell < 0:
-        rank = users[k].rank if links[k, 0].cell == 0 else 1
-    link = links[k, rank]
-    gain = link.gain - links[k, users[k].rank].gain
-    transfer(cells, link.cell, link.rate, 1, _band(rules, episode))
-    users[k].rank = rank
-    if not rules.offloading and rank == 0 and _strongest(links, k) > 0:
-        _enlist(cells[_strongest(links, k)], users[k])
+def decide(state: State, i: int, rank: int) -> tuple[float, bool]:
+    """Apply an action in episode ``i``. Return the reward, and whether the episode is over."""
+    rules = state.rules[0]
+    episode = state.episodes[i]
+    k = state.users[i, episode.step].turn
+    user = state.users[i, k]
+    links = state.links[i, k]
+    if links[rank].cell == NO_CELL:
+        # The user stays where it is, unless that is a macro to which it has no link.
+        rank = 1 if links[0].cell == NO_CELL else user.rank
+    gain = 0.0
+    if rank != user.rank:
+        gain = _move(state.cells[i, : episode.num_cells], links[user.rank], links[rank], band_of(rules, episode))
+    user.rank = rank
     episode.value += gain
     episode.step += 1
     finished = episode.step == episode.num_users
-    if finished:
-        episode.final_value = episode.value
-        observe_again(i, state, observations)
-    else:
-        _call_next_user(rules, episode, cells, users, links, observations[i])
     if rules.reward == TERMINAL:
         return (episode.value if finished else 0.0), finished
-    return gain + (episode.start_value / episode.num_users if rules.reward == DENSE else 0.0), finished
-
-
-@allocating_kernel
-def draw_size(seed: np.uint64, num_users: tuple[int, int], num_small_cells: tuple[int, int]) -> tuple[int, int]:
-    """The size of a seed's network, uniform over two inclusive ranges."""
-    stream = streams.open_stream(seed, streams.SIZE)
-    users = streams.integer(stream, num_users[0], num_users[1])
-    return users, streams.integer(stream, num_small_cells[0], num_small_cells[1])
-
-
-@allocating_kernel
-def begin_next(i: int, state: tuple[Records, ...], radios: Records, observations: Rows) -> None:
-    """Start environment ``i`` on the random network that follows its present one."""
-    rules, episode = state[0][0], state[1][i]
-    seed = episode.seed = streams.successor(episode.seed)
-    users, cells = rules.num_users, rules.num_small_cells
-    num_users, num_small_cells = draw_size(seed, (users[0], users[1]), (cells[0], cells[1]))
-    cell_xy = draw_cells(seed, num_small_cells, radios[0].radius_m)
-    user_xy = draw_users(seed, num_users, radios[0].radius_m, (rules.hotspots[0], rules.hotspots[1]), cell_xy)
-    links, backhaul = draw_losses(seed, radios, cell_xy, user_xy)
-    fill_sinr(radios, links, backhaul, links, backhaul)
-    for k in range(num_users):
-        if links[k, 0] == 0 and links[k].max() == 0:
-            raise ValueError("A random user has no link to any cell. Lower radius_m or the losses in config.")
-    begin(i, state, radios, links, backhaul, observations)
+    if rules.reward == DENSE:
+        return gain + episode.start_value / episode.num_users, finished
+    return gain, finished
 
 
 @kernel
-def step_batch(
-    state: tuple[Records, ...], radios: Records, actions: Ints, outputs: tuple[Rows, Floats, Records], finals: Ints
-) -> None:
-    """Step every environment. ``outputs`` are zeroed observations, rewards and termination flags.
+def advance(state: State, indices: Ints, actions: Ints, rewards: Floats, terminated: Flags) -> None:
+    for i in indices:
+        rewards[i], terminated[i] = decide(state, i, actions[i])
 
-    ``finals`` receives the association of each episode that ends.
-    """
-    observations, rewards, terminated = outputs
-    autoreset = state[0][0].autoreset
-    for i in range(len(actions)):
-        episode = state[1][i]
-        if episode.step == episode.num_users:
-            if autoreset == NEXT_STEP:
-                begin_next(i, state, radios, observations)
-            continue
-        rewards[i], terminated[i] = decide(i, state, actions[i], observations)
-        if terminated[i]:
-            finals[i] = -1
-            for k in range(episode.num_users):
-                finals[i, k] = state[4][i, k, state[3][i, k].rank].cell
-            if autoreset == SAME_STEP:
-                begin_next(i, state, radios, observations)
+
+@kernel
+def fill_associations(state: State, indices: Ints, associations: Ints) -> None:
+    """Each user's present cell. One who has yet to arrive and has no macro link shows on its strongest."""
+    for place, i in enumerate(indices):
+        for k in range(state.episodes[i].num_users):
+            cell = state.links[i, k, state.users[i, k].rank].cell
+            associations[place, k] = state.links[i, k, 1].cell if cell == NO_CELL else cell

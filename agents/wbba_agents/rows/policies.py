@@ -10,19 +10,22 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from wbba_agents.agent import MOST_NATS, Layer, nat_columns
-from wbba_env.toolkit import AVAILABLE, COLUMNS
+from wbba_agents.agent import MOST_NATS
+from wbba_env.toolkit import AVAILABLE
 
 _NOT_OFFERED = -1e8
+# Small last layers start the policy near uniform, and the values near 0.
+_FIRST_ACTOR_GAIN = 0.01
+_FIRST_CRITIC_GAIN = 0.1
 
 
 class RowScorer(nn.Module):
     """Maps each row, joined to the macro's row, to one number. `Agent` repeats this in NumPy."""
 
-    def __init__(self, env: str, hidden: Sequence[int], last_gain: float) -> None:
+    def __init__(self, in_nats: Sequence[bool], hidden: Sequence[int], last_gain: float) -> None:
         super().__init__()
         self.nats: Tensor
-        self.register_buffer("nats", torch.from_numpy(nat_columns(env)), persistent=False)
+        self.register_buffer("nats", torch.tensor(in_nats, dtype=torch.float32), persistent=False)
         self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise([2 * len(self.nats), *hidden, 1]))
         for layer in self.modules():
             if isinstance(layer, nn.Linear):
@@ -39,18 +42,17 @@ class RowScorer(nn.Module):
             x = layer(x.relu_() if i else x)
         return x.view(scored.shape[:2]).masked_fill(scored[..., AVAILABLE] == 0, absent)
 
-    def export(self) -> list[Layer]:
-        linear = [layer for layer in self.layers if isinstance(layer, nn.Linear)]
-        return [(layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy()) for layer in linear]
-
 
 class RowHeads(nn.Module):
     """Logits by row, and a value that is a sum over the small cells' rows, or over all of them."""
 
-    def __init__(self, env: str, num_actions: int, hidden: Sequence[int], first_value_row: int) -> None:
+    def __init__(self, in_nats: Sequence[bool], num_actions: int, hidden: Sequence[int], first_value_row: int) -> None:
         super().__init__()
-        self.actor, self.critic = RowScorer(env, hidden, 0.01), RowScorer(env, hidden, 0.1)
-        self.latent_dim_pi, self.latent_dim_vf, self.first_value_row = num_actions, 1, first_value_row
+        self.actor = RowScorer(in_nats, hidden, _FIRST_ACTOR_GAIN)
+        self.critic = RowScorer(in_nats, hidden, _FIRST_CRITIC_GAIN)
+        self.latent_dim_pi = num_actions
+        self.latent_dim_vf = 1
+        self.first_value_row = first_value_row
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         return self.actor(observations, absent=_NOT_OFFERED)
@@ -65,13 +67,15 @@ class RowHeads(nn.Module):
 class RowActorCritic(ActorCriticPolicy):
     """For PPO and A2C."""
 
-    def __init__(self, *args: Any, env: str, hidden: Sequence[int], first_value_row: int, **kwargs: Any) -> None:
-        self._shape = env, hidden, first_value_row
+    def __init__(
+        self, *args: Any, in_nats: Sequence[bool], hidden: Sequence[int], first_value_row: int, **kwargs: Any
+    ) -> None:
+        self._shape = in_nats, hidden, first_value_row
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        env, hidden, first_value_row = self._shape
-        self.mlp_extractor: Any = RowHeads(env, self.features_dim // len(COLUMNS[env]), hidden, first_value_row)
+        in_nats, hidden, first_value_row = self._shape
+        self.mlp_extractor: Any = RowHeads(in_nats, self.features_dim // len(in_nats), hidden, first_value_row)
         self.action_net: Any = nn.Identity()
         self.value_net: Any = nn.Identity()
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -85,9 +89,10 @@ class RowActorCritic(ActorCriticPolicy):
 class _Dueling(nn.Module):
     """Q is the state's value plus the row's score, less the macro's."""
 
-    def __init__(self, env: str, hidden: Sequence[int]) -> None:
+    def __init__(self, in_nats: Sequence[bool], hidden: Sequence[int]) -> None:
         super().__init__()
-        self.actor, self.critic = RowScorer(env, hidden, 0.01), RowScorer(env, hidden, 0.1)
+        self.actor = RowScorer(in_nats, hidden, _FIRST_ACTOR_GAIN)
+        self.critic = RowScorer(in_nats, hidden, _FIRST_CRITIC_GAIN)
 
     def forward(self, observations: Tensor) -> Tensor:
         scores = self.actor(observations)
@@ -97,8 +102,8 @@ class _Dueling(nn.Module):
 class RowQPolicy(DQNPolicy):
     """For DQN."""
 
-    def __init__(self, *args: Any, env: str, hidden: Sequence[int], **kwargs: Any) -> None:
-        self._shape = env, hidden
+    def __init__(self, *args: Any, in_nats: Sequence[bool], hidden: Sequence[int], **kwargs: Any) -> None:
+        self._shape = in_nats, hidden
         super().__init__(*args, **kwargs)
 
     def make_q_net(self) -> QNetwork:

@@ -11,8 +11,8 @@ import torch
 from numpy.typing import NDArray
 from stable_baselines3.common.buffers import RolloutBuffer
 
-from wbba_agents.policies import RowScorer
-from wbba_agents.vec_env import SequentialVecEnv
+from wbba_agents.rows.policies import RowScorer
+from wbba_agents.vec_env import BatchesVecEnv
 from wbba_env.toolkit import Ints, allocating_kernel
 
 Array = NDArray[np.float32]
@@ -27,7 +27,8 @@ def cell_advantages(
     ``cells`` and ``values`` are (steps, envs, candidates); the rest are (steps, envs). A reward belongs to the
     cell joined, or else to the strongest. A cell's last visit in an unfinished episode has no advantage.
     """
-    advantages, num_cells = np.zeros_like(rewards), max(cells.max(), 0) + 1
+    advantages = np.zeros_like(rewards)
+    num_cells = max(cells.max(), 0) + 1
     for env in range(cells.shape[1]):
         # The lambda-return from each cell's next visit; NaN until one is known.
         onward = np.full(num_cells, np.nan)
@@ -35,7 +36,8 @@ def cell_advantages(
             if ends[t, env]:
                 onward[:] = 0.0
             for rank in range(cells.shape[2]):
-                j, value = cells[t, env, rank], values[t, env, rank]
+                j = cells[t, env, rank]
+                value = values[t, env, rank]
                 if j > 0:
                     reward = rewards[t, env] if rank == max(actions[t, env] - 1, 0) else 0.0
                     advantage = 0.0 if np.isnan(onward[j]) else reward + gamma * onward[j] - value
@@ -44,12 +46,27 @@ def cell_advantages(
     return advantages
 
 
+class OfferingVecEnv(BatchesVecEnv):
+    """Remembers what each step of native sequential batches was about.
+
+    Attributes:
+        last_offered: (envs, actions) the cell behind each action at the latest step.
+        last_num_users: (envs,) the size of each network at that step.
+    """
+
+    def step_async(self, actions: Any) -> None:
+        self.last_offered = np.concatenate([batch._batch.offered_cells() for batch in self.batches])
+        self.last_num_users = np.concatenate([batch._batch.network_sizes() for batch in self.batches])
+        super().step_async(actions)
+
+
 class CellCreditBuffer(RolloutBuffer):
     """A rollout buffer with `cell_advantages`. `attach` it to the environment and the critic before use."""
 
-    def attach(self, env: SequentialVecEnv, critic: RowScorer) -> None:
-        self._env, self._critic = env, critic
-        self._cells = np.zeros((self.buffer_size, self.n_envs, env.batch.num_actions - 1), np.int64)
+    def attach(self, env: OfferingVecEnv, critic: RowScorer) -> None:
+        self._env = env
+        self._critic = critic
+        self._cells = np.zeros((self.buffer_size, self.n_envs, env.batches[0].single_action_space.n - 1), np.int64)
         self._num_users = np.zeros_like(self.rewards)
 
     def add(self, *args: Any, **kwargs: Any) -> None:

@@ -1,0 +1,48 @@
+"""What an agent needs to know of its environment. Its file holds this, so that loading one imports nothing."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import gymnasium
+
+from wbba_env.toolkit import find_spec
+
+
+@dataclass(frozen=True)
+class Form:
+    """The environment that an agent plays.
+
+    Attributes:
+        env_id: the id that it was trained on.
+        decides: what that problem's policies decide, as in `Problem.decides`.
+        all_users: whether an action has an entry for every user.
+        num_actions: of one user.
+        in_nats: for each column of the features, whether it holds squashed nats.
+    """
+
+    env_id: str
+    decides: str
+    all_users: bool
+    num_actions: int
+    in_nats: tuple[bool, ...]
+
+    @classmethod
+    def of(cls, env: Any) -> Self:
+        """The form of an environment from ``gym.make``."""
+        problem = env.unwrapped.problem
+        space = env.action_space
+        all_users = isinstance(space, gymnasium.spaces.MultiDiscrete)
+        return cls(
+            env_id=env.spec.id,
+            decides=problem.decides,
+            all_users=all_users,
+            num_actions=int(space.nvec.max() if all_users else space.n),
+            in_nats=tuple(column.in_nats for column in problem.columns),
+        )
+
+    @classmethod
+    def named(cls, env: str, candidates: int) -> Self:
+        """The form of a registered id or short name."""
+        if ":" in str(env):
+            raise ValueError(f"env must be registered already, got {env!r}.")
+        return cls.of(gymnasium.make(find_spec(env), candidates=candidates))

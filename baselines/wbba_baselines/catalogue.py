@@ -1,0 +1,73 @@
+"""Which reference policies can take each kind of decision, and how each takes it."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from wbba_baselines import handovers
+from wbba_baselines.policies import SOLVERS, answer, check_settings, settings_of
+from wbba_baselines.solution import Answer
+from wbba_env.toolkit import Ints, Problem, check_choice, where_to_play
+
+
+class Policy(NamedTuple):
+    """A reference policy. It reads an unwrapped environment, and of its networks only the measured one.
+
+    Attributes:
+        settings: the names of those that it takes.
+        plan: from the environment and the settings, an association of all users.
+        rule: from the environment, a dictionary that lasts for the episode and the settings, a cell for each
+            user who now decides. A policy that has both gets the same result from either.
+        online: the settings with which it does not look at later users; None if it always does.
+    """
+
+    settings: tuple[str, ...]
+    plan: Callable[..., Answer] | None = None
+    rule: Callable[..., Ints] | None = None
+    online: Mapping[str, Any] | None = None
+
+    def knows_later_users(self, settings: Mapping[str, Any]) -> bool:
+        return self.online is None or any(settings.get(name) != value for name, value in self.online.items())
+
+
+def _solving(name: str, env: Any, **settings: Any) -> Answer:
+    return answer(env.measured_network, name, env.backhaul, settings)
+
+
+_ONLINE: dict[str, Mapping[str, Any]] = {
+    "macro": {},
+    "sinr": {},
+    "cre": {},
+    "greedy": {"start": "macro"},
+    "threshold": {},
+}
+_SNAPSHOT = {
+    name: Policy(settings_of(solver), plan=partial(_solving, name), online=_ONLINE.get(name))
+    for name, solver in SOLVERS.items()
+}
+_PERIODS = _SNAPSHOT | {
+    "a3": Policy(settings_of(handovers.a3), rule=handovers.a3),
+    "queue": Policy((), rule=handovers.queue),
+    "optimum": Policy((*_SNAPSHOT["optimum"].settings, "count_handovers"), rule=handovers.optimum_with_cost),
+}
+BY_KIND: dict[str, Mapping[str, Policy]] = {"snapshot": _SNAPSHOT, "periods": _PERIODS}
+NAMES = tuple(dict.fromkeys(name for policies in BY_KIND.values() for name in policies))
+
+
+def check_policy(name: str, settings: Mapping[str, Any]) -> None:
+    """Refuse a name, or a setting, that no kind of decision has."""
+    check_choice("policy", name, NAMES)
+    known = [setting for policies in BY_KIND.values() if name in policies for setting in policies[name].settings]
+    check_settings(name, tuple(dict.fromkeys(known)), settings)
+
+
+def find_policy(name: str, problem: Problem, settings: Mapping[str, Any]) -> Policy:
+    """The policy of this name for ``problem``."""
+    policy = BY_KIND[problem.decides].get(name)
+    if policy is not None and set(settings) <= set(policy.settings):
+        return policy
+    kinds = [kind for kind, policies in BY_KIND.items() if name in policies]
+    kinds = [kind for kind in kinds if set(settings) <= set(BY_KIND[kind][name].settings)]
+    homes = " or ".join(where_to_play(kind) for kind in kinds)
+    given = f" with {', '.join(settings)}" if policy else ""
+    raise ValueError(f"Policy {name!r}{given} cannot play the {problem.name} problem. Use it with {homes}.")

@@ -1,0 +1,34 @@
+"""An online rule for users who arrive in turn: the fair test of what an agent learns in ``WBBA/Association-v0``."""
+
+import numpy as np
+
+from wbba_baselines.instance import Instance, cells_of, fill_worths, move
+from wbba_baselines.solution import Answer
+from wbba_env.toolkit import Ints, allocating_kernel, check_number
+
+
+def threshold(instance: Instance, *, first_nats: float = 0.25, power: float = 0.5) -> Answer:
+    """Each user joins the small cell where it gains most, if that exceeds a threshold which falls with progress.
+
+    The threshold is ``first_nats`` times the fraction of users still to come, to this ``power``. It keeps
+    a cell free for a later user who may gain more there.
+    """
+    first_nats = check_number("first_nats", first_nats, 0)
+    return Answer(_arrive(instance, first_nats, check_number("power", power, 0, 100)))
+
+
+@allocating_kernel
+def _arrive(instance: Instance, first_nats: float, power: float) -> Ints:
+    num_users, num_cells = instance.rates.shape
+    association = np.zeros(num_users, np.int64)
+    cells = cells_of(instance, association)
+    worths = np.empty(num_cells)
+    for k in range(num_users):
+        fill_worths(instance, cells, k, worths)
+        worths[0] += first_nats * (1 - (k + 1) / num_users) ** power
+        best = 0
+        for j in range(1, num_cells):
+            if worths[j] > worths[best]:
+                best = j
+        move(instance, cells, association, k, best)
+    return association
