@@ -14,7 +14,9 @@ from wbba_agents import SHIPPED_AGENTS, load_agent, make_vec_env
 from wbba_baselines import ReferencePolicy, solve
 from wbba_bench import benchmark
 from wbba_env import Network
-from wbba_env.envs import ENVIRONMENTS
+from wbba_env.envs import AssociationEnv, HetNetEnv, OffloadingEnv
+
+ENVIRONMENTS = {"association": AssociationEnv, "offloading": OffloadingEnv, "hetnet": HetNetEnv}
 
 
 @pytest.mark.parametrize(
@@ -80,6 +82,7 @@ def test_loading_never_unpickles(tmp_path):
         load_agent("offloading")
 
 
+@pytest.mark.filterwarnings("ignore:With a range")
 def test_the_native_vec_env_equals_dummy_vec_env():
     settings = {"num_users": (3, 6), "num_small_cells": (0, 3)}
     native, dummy = (

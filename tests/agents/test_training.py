@@ -10,15 +10,15 @@ import numpy as np
 import pytest
 import torch
 from filelock import FileLock
-from wbba_agents.credit import cell_advantages
-from wbba_agents.problems import environment_variants
 
-from wbba_agents import Agent, TrainConfig, load_agent, train
-from wbba_agents.models import build_model, export_state, import_state
+from wbba_agents import TrainConfig, load_agent, train
+from wbba_agents.environments import environment_variants
+from wbba_agents.models import build_model, export_agent, export_state, import_state
+from wbba_agents.rows.credit import cell_advantages
 from wbba_agents.runs import read_checkpoint
 from wbba_bench import benchmark
 from wbba_env import Network
-from wbba_env.problems.sequential.batch import Batch
+from wbba_env.problems.batch import Batch
 
 
 def tiny(**overrides):
@@ -43,8 +43,9 @@ def test_a_short_training_learns(algo, steps, least, tmp_path):
 )
 def test_the_saved_agent_decides_as_the_model_does(env, algo):
     config = TrainConfig.load(env=env, algo=algo, num_envs=2, environment={"num_small_cells": 3})
-    model = build_model(config, environment_variants(config))
-    agent, observations = Agent(model.policy.actor.export(), env, 2, "per_cell", {}), model.env.reset()
+    variants = environment_variants(config)
+    model = build_model(config, variants)
+    agent, observations = export_agent(model, config, variants), model.env.reset()
     for _ in range(50):
         actions = model.predict(observations, deterministic=True)[0]
         assert np.array_equal(agent.predict(observations)[0].ravel(), actions)
@@ -70,7 +71,7 @@ def test_a_run_folder_is_complete_and_repeatable(tmp_path):
     agent, twin = (train(tiny(seed=3), tmp_path / name) for name in "ab")
     assert all(np.array_equal(ours[0], theirs[0]) for ours, theirs in zip(agent.layers, twin.layers, strict=True))
     run = json.loads((tmp_path / "a/run.json").read_text())
-    assert (run["format_version"], run["seed"], run["radio"]["radius_m"]) == (1, 3, 350)
+    assert (run["format_version"], run["seed"], run["radio"]["radius_m"]) == (2, 3, 350)
     assert TrainConfig(**run["config"]) == tiny(seed=3)
     assert run["versions"]["torch"] == torch.__version__
     log = list(csv.DictReader((tmp_path / "a/progress.csv").read_text().splitlines()))
@@ -80,14 +81,16 @@ def test_a_run_folder_is_complete_and_repeatable(tmp_path):
 
 
 def test_training_and_validation_use_their_own_seeds(tmp_path, monkeypatch):
-    splits, begin = {}, Batch.begin
+    splits, reset = {}, Batch.reset
 
-    def spy(batch, i, seed, *rest):
-        splits.setdefault(batch.num_envs, set()).add(seed >> 52)
-        begin(batch, i, seed, *rest)
+    def spy(batch, indices, seeds, *rest):
+        # Later episodes follow from a first seed, and lie outside every split.
+        splits.setdefault(batch.num_envs, set()).update((seeds[~batch.started[indices]] >> 52).tolist())
+        reset(batch, indices, seeds, *rest)
 
-    monkeypatch.setattr(Batch, "begin", spy)
+    monkeypatch.setattr(Batch, "reset", spy)
     train(tiny(), tmp_path)
+    del splits[1]  # Single environments play the reference policies, and sample the source.
     assert splits == {8: {1}, 2: {2}}
 
 

@@ -74,7 +74,9 @@ def test_splits_never_share_a_seed():
     corners = [(i, s) for i in (0, 1, 2**20 - 1) for s in (0, 1, 2**32 - 1)]
     drawn = [network_seed(split, *corner) for split in ("train", "validation", "test") for corner in corners]
     assert len(set(drawn)) == len(drawn)
-    assert min(streams.successor(np.uint64(seed)) for seed in drawn) > max(drawn)
+    successors = np.array(drawn, np.uint64)
+    streams.advance_seeds(successors)
+    assert successors.min() > max(drawn)
 
 
 def test_copies_are_equal_and_immutable():
@@ -102,7 +104,7 @@ def test_input_arrays_stay_the_callers():
         (lambda: Network.random(10, 20), "num_small_cells must be from 0 to 19"),
         (lambda: Network.random(seed=-1), "seed must be an integer from 0"),
         (lambda: Network.random(layout="hotspots"), "Did you mean 'hotspot'"),
-        (lambda: Network.random(config={}), "config must be a RadioConfig"),
+        (lambda: Network.random(config=3), "config must be a RadioConfig"),
         (lambda: Network.random(10**6, 99, config=RadioConfig(beam_group_size=100)), "limit of 50,000,000 links"),
         (lambda: RadioConfig(radius_m=math.nan), "radius_m must be a finite number from 1"),
         (lambda: RadioConfig(num_antennas=10), "beam_group_size must be from 1 to num_antennas"),

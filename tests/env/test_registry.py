@@ -21,11 +21,23 @@ IDS = [name for name in gym.registry if name.startswith("WBBA/")]
 pytestmark = pytest.mark.parametrize("env_id", IDS)
 
 
+def steps(env, actions):
+    """The result of each action, resetting where an episode ends."""
+    results = []
+    for action in actions:
+        results.append(env.step(action))
+        if any(results[-1][2:4]):
+            env.reset()
+    return results
+
+
 @pytest.mark.parametrize("settings", [{}, {"backhaul": "unified", "candidates": "all", "layout": "hotspot"}])
 def test_checkers_pass_without_warnings(env_id, settings):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", "No window can be opened")
+        # Stable-Baselines3 advises flat arrays, and flattens them itself.
+        warnings.filterwarnings("ignore", "Your observation .* has an unconventional shape")
         check_env(gym.make(env_id, **settings).unwrapped)
         env_checker.check_env(gym.make(env_id, **settings))
 
@@ -55,15 +67,15 @@ def test_given_networks_and_generators_are_played(env_id):
 def test_copies_go_on_independently(env_id, clone):
     env = gym.make(env_id, num_users=9, render_mode="rgb_array")
     env.reset(seed=0)
-    env.step(env.action_space.sample())
+    steps(env, [env.action_space.sample()])
     env.render()
     twin, actions = clone(env), [env.action_space.sample() for _ in range(5)]
-    assert data_equivalence([env.step(a) for a in actions], [twin.step(a) for a in actions], exact=True)
+    assert data_equivalence(steps(env, actions), steps(twin, actions), exact=True)
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 
 
 def test_spawned_processes_find_the_id(env_id):
-    make = partial(gym.make, f"wbba_env:{env_id}", num_users=6, candidates="all")
+    make = partial(gym.make, f"wbba_env:{env_id}", num_users=6, candidates="all", observation="features")
     expected = make().reset(seed=4)[0]
     envs = gym.vector.AsyncVectorEnv([make], context="spawn")
     assert np.array_equal(envs.reset(seed=4)[0][0], expected)
@@ -78,7 +90,7 @@ def test_spawned_processes_find_the_id(env_id):
 
 
 def test_masks_match_the_observation(env_id):
-    env = gym.make(env_id, num_users=2, num_small_cells=1, candidates=3).unwrapped
+    env = gym.make(env_id, num_users=2, num_small_cells=1, candidates=3, observation="features").unwrapped
     rows = env.reset(seed=0)[0].reshape(-1, len(COLUMNS[env.name]))
     assert env.action_masks()[:4].tolist() == [True, True, False, False]
     assert np.array_equal(env.action_masks(), rows[:, 0] == 1)
@@ -116,8 +128,7 @@ def test_rendering(env_id, tmp_path):
     env = gym.wrappers.RecordVideo(env, str(tmp_path / "video"), video_length=3, disable_logger=True)
     env.reset(seed=0)
     first = env.render()
-    for _ in range(4):
-        env.step(np.ones(env.action_space.shape, int))
+    steps(env, [np.ones(env.action_space.shape, int)] * 4)
     assert first.shape == (640, 640, 3)
     assert (first != env.render()).any()
     env.close()

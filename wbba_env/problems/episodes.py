@@ -110,7 +110,7 @@ def play(env: Any, act: Callable[[Any], Any], **reset: Any) -> Outcome:
             ended = terminated or truncated
     if not log.ended:
         raise ValueError(
-            f"A wrapper ended the episode after {len(log.infos)} steps, before the problem did, so it cannot be scored. "
+            f"A wrapper ended the episode after {len(log.infos)} steps, before the problem did, so it has no score. "
             "Shorten episodes with the environment's own arguments, such as periods, not with a time limit."
         )
     outcome = core.problem.outcome(core, log.infos)
