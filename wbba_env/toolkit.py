@@ -38,6 +38,7 @@ from wbba_env.model.propagation import radio_record
 from wbba_env.problems.columns import AVAILABLE, BACKHAUL_RATE, PRESENT
 from wbba_env.problems.decision import Decision, action_for
 from wbba_env.problems.episodes import Stopwatch, generator_of, layers, logged, play, reconfigure, reshaping_layers
+from wbba_env.problems.fairness import rate_outcome
 from wbba_env.problems.features import feature_space
 from wbba_env.problems.periods.queues import queue_gains
 from wbba_env.problems.problem import Measure, Outcome, Problem

@@ -90,6 +90,11 @@ class Agent:
         self._rng = np.random.default_rng(0)
         self._prepare()
 
+    @property
+    def _reads(self) -> str:
+        """The kind of observation that this agent needs."""
+        return self._observation or ("features" if "" in self.info["observation_shapes"] else "raw")
+
     def _prepare(self) -> None:
         """Check the layers, and work out what every call of `_score` needs."""
         self._nats = np.array(self._form.in_nats, np.float32)

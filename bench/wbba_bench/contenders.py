@@ -1,13 +1,10 @@
 """The kinds of policy that can be compared, and how each is named."""
 
-import contextlib
-import hashlib
 import inspect
 import json
 import re
 import runpy
 import sys
-import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -15,16 +12,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-import joblib
-
-from wbba_agents import SHIPPED_AGENTS, Agent, TrainConfig, load_agent
+from wbba_agents import SHIPPED_AGENTS, TrainConfig, load_agent
+from wbba_agents.loading import is_saved_model
 from wbba_agents.runs import RUN_FILE
-from wbba_baselines import POLICIES, ReferencePolicy
-from wbba_baselines.handovers import RULES
-from wbba_baselines.policies import SOLVERS, check_settings
+from wbba_baselines import ReferencePolicy
+from wbba_baselines.catalogue import NAMES, check_policy
 from wbba_bench.assignments import parse_assignments
+from wbba_bench.models import adopt, is_model
+from wbba_bench.saved_models import open_model
 from wbba_env.toolkit import check_choice
+
+Policies = Sequence[Any] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -32,39 +30,27 @@ class Contender:
     """A policy under a label.
 
     Attributes:
-        policy: a reference policy's name, an `Agent`, a ``predict`` object or a function of the network.
+        policy: a reference policy's name, an `Agent`, a `Model`, an object with ``predict`` or a function.
         settings: those of a reference policy.
-        family: shared by run folders whose configurations differ only in the seed.
+        family: shared by policies that differ only in their training seed.
+        sees_truth: whether a reference policy is spared the measurement noise.
     """
 
     label: str
     policy: Any
     settings: dict[str, Any] = field(default_factory=dict)
     family: str | None = None
+    sees_truth: bool = False
 
-    @property
-    def is_users_own(self) -> bool:
-        return not isinstance(self.policy, str | Agent)
 
-    def identity(self) -> str:
-        """Changes whenever the policy's results might, as far as that can be seen."""
-        if not self.is_users_own:
-            return str(joblib.hash((getattr(self.policy, "layers", self.policy), sorted(self.settings.items()))))
-        try:
-            content = cloudpickle.dumps(self.policy)
-        except Exception:  # Whatever stops pickling, the policy can still run here; it just cannot be recognised again.
-            return uuid.uuid4().hex
-        with contextlib.suppress(TypeError, OSError):
-            definition = self.policy if inspect.isfunction(self.policy) else type(self.policy)
-            content += Path(inspect.getfile(definition)).read_bytes()
-        return hashlib.sha256(content).hexdigest()
+def _settings(assignments: str) -> dict[str, Any]:
+    return parse_assignments(re.split(r",(?=\s*\w+=)", assignments) if assignments else [])
 
 
 def _reference(text: str, name: str, assignments: str) -> Contender:
-    settings = parse_assignments(re.split(r",(?=\s*\w+=)", assignments) if assignments else [])
-    checked = {key: value for key, value in settings.items() if (name, key) != ("optimum", "count_handovers")}
+    settings = _settings(assignments)
     try:
-        check_settings(name, RULES.get(name) or SOLVERS[name], checked)
+        check_policy(name, settings)
     except TypeError as error:
         raise ValueError(str(error)) from None
     return Contender(text, name, settings)
@@ -77,11 +63,15 @@ def _run_folder(folder: Path) -> Contender:
     return Contender(str(folder), agent, family=family)
 
 
+def importable(folder: Path) -> None:
+    """Let the user's modules in ``folder`` be imported, now and later, here and in worker processes."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
 def _imported(place: str, name: str) -> Any:
     """The object ``name`` in a Python file or module that the user named."""
-    folder = str(Path(place).resolve().parent if place.endswith(".py") else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)  # It stays, for imports that the policy or a worker process makes later.
+    importable(Path(place).resolve().parent if place.endswith(".py") else Path.cwd())
     members = runpy.run_path(place) if place.endswith(".py") else vars(import_module(place))
     if name not in members:
         raise ValueError(f"{place} defines nothing named {name!r}.")
@@ -90,18 +80,23 @@ def _imported(place: str, name: str) -> Any:
 
 def _from_text(text: str) -> list[Contender]:
     name, _, rest = text.partition(":")
-    if name in POLICIES or name in RULES:
+    if name in NAMES:
         return [_reference(text, name, rest)]
     if text in SHIPPED_AGENTS:
         return [Contender(text, load_agent(text))]
+    if is_saved_model(Path(text)):
+        return [Contender(text, open_model(Path(text), {}))]
     if Path(text).exists():
         runs = sorted(path.parent for path in Path(text).glob(f"seed-*/{RUN_FILE}"))
         return [_run_folder(folder) for folder in runs or [Path(text)]]
+    if saved := re.fullmatch(r"(.+\.zip)(?::(.+))?", text):
+        Path(saved[1]).stat()  # Names a missing file.
+        return [Contender(saved[1], open_model(Path(saved[1]), _settings(saved[2])))]
     place, _, attribute = text.rpartition(":")
     if not (place and attribute.isidentifier()):
-        check_choice("A policy that is not a run folder or FILE.py:NAME", name, (*POLICIES, *RULES, *SHIPPED_AGENTS))
+        check_choice("A policy that is not a run folder, a .zip or FILE.py:NAME", name, (*NAMES, *SHIPPED_AGENTS))
         raise ValueError(f"{name} takes no settings, got {rest!r}.")
-    return [replace(contender, label=attribute) for contender in resolve(_imported(place, attribute))]
+    return _labelled(attribute, _imported(place, attribute))
 
 
 def resolve(policy: Any) -> list[Contender]:
@@ -114,27 +109,28 @@ def resolve(policy: Any) -> list[Contender]:
         raise ValueError(
             f"A policy must be a name, a run folder, an object with predict() or a function; got {policy!r}."
         )
-    return [Contender(getattr(policy, "__name__", type(policy).__name__), policy)]
+    label = getattr(policy, "__name__", type(policy).__name__)
+    return [Contender(label, adopt(policy) if is_model(policy) else policy)]
 
 
-def resolve_all(policies: Sequence[Any] | Mapping[str, Any]) -> list[Contender]:
+def _labelled(label: str, policy: Any) -> list[Contender]:
+    """The contenders under one label. A list holds one policy for each training seed."""
+    if isinstance(policy, list | tuple) and policy:
+        members = [contender for member in policy for contender in resolve(member)]
+        return [replace(member, label=f"{label}/{place}", family=label) for place, member in enumerate(members)]
+    found = resolve(policy)
+    return [replace(c, label=f"{label}/{Path(c.label).name}" if found[1:] else label) for c in found]
+
+
+def resolve_all(policies: Policies) -> list[Contender]:
     """The contenders for a list of policies, or for a mapping from label to policy."""
     if isinstance(policies, Mapping):
-        contenders = []
-        for label, policy in policies.items():
-            found = resolve(policy)
-            contenders += [
-                replace(c, label=f"{label}/{Path(c.label).name}" if found[1:] else str(label)) for c in found
-            ]
+        contenders = [contender for label, policy in policies.items() for contender in _labelled(str(label), policy)]
     else:
         listed = policies if isinstance(policies, Sequence) and not isinstance(policies, str) else [policies]
         contenders = [contender for policy in listed for contender in resolve(policy)]
     labels = [contender.label for contender in contenders]
-    for contender in contenders:
-        if labels.count(contender.label) > 1:
-            raise ValueError(
-                f"Two policies are called {contender.label!r}. Drop one, or pass a dictionary from label to policy."
-            )
-        if contender.label in ("sinr", "optimum") and contender.policy != contender.label:
-            raise ValueError(f"The label {contender.label!r} belongs to the reference policy that anchors the score.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ValueError(f"Two policies are called {label!r}. Drop one, or pass a dictionary from label to policy.")
     return contenders

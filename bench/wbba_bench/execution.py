@@ -57,7 +57,8 @@ def _run_here(calls: Sequence[Call], jobs: int) -> Iterator[tuple[int, Any]]:
     if jobs == 1:
         yield from (_numbered(i, call) for i, call in enumerate(calls))
         return
-    pool = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
+    # Without max_nbytes, large arrays would reach the workers read-only.
+    pool = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     with _children_ignoring_interrupts():
         results = pool(joblib.delayed(_numbered_quietly)(i, call) for i, call in enumerate(calls))
     with closing(results):

@@ -1,53 +1,110 @@
-"""A benchmark's plots."""
+"""A benchmark's plots, as the content of PNG files."""
 
+import io
 import math
 import textwrap
-from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wbba_baselines.styles import distinct_styles, save_figure
+from wbba_baselines.styles import distinct_styles
 from wbba_bench.escaping import for_plot
-from wbba_bench.tables import scenario_title
+from wbba_bench.layout import Findings, Layout
+from wbba_bench.scenarios import NOISE
+from wbba_bench.statistics import PERCENTILES
 
-if TYPE_CHECKING:
-    from wbba_bench.results import Results
+Rows = Sequence[Mapping[str, Any]]
+_DOTS_AN_INCH = 130
+_AXIS_LABELS = {NOISE: "Measurement noise (dB)", "speed_mps": "Speed (m/s)", "num_users": "Users"}
+_AXIS_LABELS |= {"num_small_cells": "Small cells"}
 
 
-def _panels(results: "Results", path: Path, height: float) -> Iterator[tuple[Axes, list[dict[str, Any]]]]:
-    """Axes and rows for each scenario; the figure is saved after the last."""
-    scenarios = results.request["scenarios"]
-    across = min(len(scenarios), 2)
-    down = math.ceil(len(scenarios) / across)
+def as_png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=_DOTS_AN_INCH)
+    return stream.getvalue()
+
+
+def _panels(findings: Findings, height: float, draw: Callable[[Axes, Layout, Rows], None]) -> Figure:
+    """A panel for each scenario."""
+    titles = findings.layout.titles
+    across = min(len(titles), 2)
+    down = math.ceil(len(titles) / across)
     figure = Figure(figsize=(6.5 * across, height * down), layout="constrained")
-    for index, scenario in enumerate(scenarios):
+    for index, title in enumerate(titles):
         ax = figure.add_subplot(down, across, index + 1)
-        ax.set_title(textwrap.fill(scenario_title(scenario), 50), fontsize=10)
+        ax.set_title(for_plot(textwrap.fill(title, 50)), fontsize=10)
         ax.grid(alpha=0.3)
-        yield ax, [row for row in results.rows if row["scenario"] == index]
-    save_figure(figure, path)
+        draw(ax, findings.layout, findings.rows_of(index))
+    return figure
 
 
-def _styled(rows: list[dict[str, Any]]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    return zip(rows, distinct_styles(row["policy"] for row in rows), strict=True)
+def _styled(rows: Rows) -> Iterator[tuple[Mapping[str, Any], dict[str, Any]]]:
+    return zip(rows, distinct_styles(row["policy"].removeprefix("true ") for row in rows), strict=True)
 
 
-def draw_results(results: "Results", folder: Path) -> None:
-    """``gains.png``: each policy's gain over SINR with its interval. ``rates.png``: the distribution of user rates."""
-    for ax, rows in _panels(results, folder / "gains.png", 1.2 + 0.3 * len(results.request["policies"])):
-        for place, (row, look) in enumerate(_styled(rows)):
-            ax.plot(row["gain_interval"] or [row["gain_over_sinr"]] * 2, [place] * 2, color=look["color"])
-            ax.plot(row["gain_over_sinr"], place, **look)
-        ax.set_yticks(range(len(rows)), [for_plot(row["policy"]) for row in rows])
-        ax.set(xlabel="Gain in sum log-rate over SINR (nats), with 95% interval", ylim=(len(rows) - 0.5, -0.5))
-    for ax, rows in _panels(results, folder / "rates.png", 4.2):
-        lines = []
-        for place, (row, look) in enumerate(_styled(rows)):
-            marks: dict[str, Any] = {"markevery": (3 * place % 20, 20), "markersize": 4, "linewidth": 1.1}
-            lines += ax.plot(row["rate_quantiles"], np.arange(1, 100) / 100, **look, **marks)
-        ax.set(xlabel="User rate (bit/s/Hz)", ylabel="Fraction of users below the rate", ylim=(0, 1))
-        ax.legend(lines, [for_plot(row["policy"]) for row in rows], fontsize=8, loc="lower right")
+def _label(row: Mapping[str, Any]) -> str:
+    return for_plot(row["policy"]) + (" (knows later users)" if row.get("knows_later_users") else "")
+
+
+def _draw_gains(ax: Axes, layout: Layout, rows: Rows) -> None:
+    rows = sorted(rows, key=lambda row: row.get("knows_later_users", False))
+    scale = layout.objective.scale
+    for place, (row, look) in enumerate(_styled(rows)):
+        bounds = row["gain_interval"] or [row["gain_over_sinr"]] * 2
+        ax.plot([scale * bound for bound in bounds], [place] * 2, color=look["color"])
+        ax.plot(scale * row["gain_over_sinr"], place, **look)
+    ax.set_yticks(range(len(rows)), [_label(row) for row in rows])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.set_xlabel(f"Gain in {layout.objective.heading} ({layout.unit}), with 95% interval")
+
+
+def _draw_distribution(ax: Axes, layout: Layout, rows: Rows) -> None:
+    lines = []
+    for place, (row, look) in enumerate(_styled(rows)):
+        marks: dict[str, Any] = {"markevery": (3 * place % 20, 20), "markersize": 4, "linewidth": 1.1}
+        lines += ax.plot(row[f"{layout.sampled}_quantiles"], PERCENTILES, **look, **marks)
+    _, axis_label = layout.distribution
+    ax.set(xlabel=axis_label, ylabel=f"Fraction of users below the {layout.sampled}", ylim=(0, 1))
+    ax.set_xscale("log" if layout.minimise else "linear")  # What is minimised, such as delay, has a long tail.
+    ax.legend(lines, [_label(row) for row in rows], fontsize=8, loc="upper left" if layout.minimise else "lower right")
+
+
+def _draw_curves(findings: Findings) -> Figure:
+    """Each policy's objective and score against a setting."""
+    layout, objective = findings.layout, findings.layout.objective
+    axis = str(findings.axis())
+    figure = Figure(figsize=(12, 4.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    firsts = list(
+        {row["policy"]: row for row in findings.rows if row["policy"] in findings.request["policies"]}.values()
+    )
+    lines = []
+    for first, look in _styled(firsts):
+        rows = sorted((row for row in findings.rows if row["policy"] == first["policy"]), key=lambda row: row[axis])
+        places = [row[axis] for row in rows]
+        lines += left.plot(places, [objective.scale * row[objective.key] for row in rows], **look)
+        right.plot(places, [math.nan if row["score"] is None else row["score"] for row in rows], **look)
+        lows, highs = zip(*(row["score_interval"] or (math.nan, math.nan) for row in rows), strict=True)
+        right.fill_between(places, lows, highs, color=look["color"], alpha=0.12, linewidth=0)
+    left.set(ylabel=f"{objective.heading.capitalize()} ({layout.unit})", yscale="log" if layout.minimise else "linear")
+    right.set(ylabel="Score, with 95% interval")
+    for ax in (left, right):
+        ax.set_xlabel(_AXIS_LABELS.get(axis, for_plot(axis.replace("_", " ").capitalize())))
+        ax.grid(alpha=0.3, which="both")
+    figure.legend(lines, [_label(row) for row in firsts], fontsize=9, loc="outside right center")
+    return figure
+
+
+def draw_results(findings: Findings) -> dict[str, bytes]:
+    """The gains with their intervals, the distribution over users, and curves against a setting that varies."""
+    layout = findings.layout
+    most_rows = max(len(findings.rows_of(index)) for index in range(len(layout.titles)))
+    makers = {
+        "gains": lambda: _panels(findings, 1.2 + 0.3 * most_rows, _draw_gains),
+        "distribution": lambda: _panels(findings, 4.2, _draw_distribution),
+        "curves": lambda: _draw_curves(findings),
+    }
+    return {name: as_png(makers[kind]()) for kind, name in findings.plots().items()}

@@ -1,17 +1,37 @@
 """A benchmark's results and their files."""
 
-from dataclasses import asdict, dataclass, replace
+import json
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 from wbba_bench import tables
 from wbba_bench.escaping import csv_text
-from wbba_env.toolkit import check_format, network_seed, stamped, write_json, write_text
+from wbba_bench.layout import Findings, Layout
+from wbba_bench.output import digests, write_folder
+from wbba_bench.scenarios import title
+from wbba_env.toolkit import check_format, find_spec, network_seed, problem_of, stamped
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RESULTS_FILE = "results.json"
-_BULKY = ("per_network", "rate_quantiles")
+_ALWAYS_IN_CSV = ("num_small_cells", "num_users", "backhaul", "speed_mps")
+
+
+def _is_bulky(name: str) -> bool:
+    return name in ("per_network", "associations") or name.endswith("_quantiles")
+
+
+def file_names(request: dict[str, Any], layout: Layout) -> list[str]:
+    """The files that `Results.save` will write beside ``results.json``."""
+    return ["networks.csv", "table.md", "table.tex", *Findings(request, [], [], layout).plots().values()]
+
+
+def _layout_of_format_1(request: dict[str, Any], rows: list[dict[str, Any]]) -> Layout:
+    """Format 1 has no layout, since it knew only our own problems, and it holds fewer of their measures."""
+    problem = problem_of(find_spec(request["env"]))
+    layout = Layout.of(problem, (title(problem, scenario, {}) for scenario in request["scenarios"]))
+    return replace(layout, measures=tuple(each for each in layout.measures if all(each.key in row for row in rows)))
 
 
 @dataclass(frozen=True)
@@ -29,6 +49,16 @@ class Results:
     rows: list[dict[str, Any]]
     seed_spreads: list[dict[str, Any]]
     version: str
+    _layout: Layout | None = None
+
+    def __post_init__(self) -> None:
+        if self._layout is None:
+            object.__setattr__(self, "_layout", _layout_of_format_1(self.request, self.rows))
+
+    @property
+    def _findings(self) -> Findings:
+        assert self._layout is not None
+        return Findings(self.request, self.rows, self.seed_spreads, self._layout)
 
     def row(self, policy: str, **scenario: Any) -> dict[str, Any]:
         """The row of a policy; in a grid, pick one with ``num_users=``, ``backhaul=`` and so on."""
@@ -41,43 +71,48 @@ class Results:
         return found[0]
 
     def to_json(self, per_network: bool = False) -> dict[str, Any]:
-        rows = [{name: value for name, value in row.items() if per_network or name not in _BULKY} for row in self.rows]
-        return stamped("results", FORMAT_VERSION, asdict(replace(self, rows=rows)))
+        rows = [{name: x for name, x in row.items() if per_network or not _is_bulky(name)} for row in self.rows]
+        content = {"request": self.request, "rows": rows, "seed_spreads": self.seed_spreads, "version": self.version}
+        content["layout"] = self._findings.layout.to_json()
+        return json.loads(json.dumps(stamped("results", FORMAT_VERSION, content)))
 
     def to_markdown(self) -> str:
-        return tables.markdown(self)
+        return tables.markdown(tables.sections(self._findings))
 
     def to_latex(self) -> str:
-        return tables.latex(self)
+        return tables.latex(tables.sections(self._findings))
 
     def __str__(self) -> str:
-        return tables.terminal(self)
+        return tables.terminal(tables.sections(self._findings))
 
     def to_csv(self) -> str:
         """One line for each scenario, policy and network."""
-        lines, split = [], self.request["split"]
+        split, seed = self.request["split"], self.request["seed"]
+        settings = [*_ALWAYS_IN_CSV, *self._findings.varying(), "policy"]
+        lines = []
         for row in self.rows:
-            place = {
-                name: row[name]
-                for name in ("num_small_cells", "num_users", "backhaul", "speed_mps", "policy")
-                if name in row
-            }
+            place = {name: row[name] for name in settings if name in row}
             for i in range(self.request["networks"]):
-                identity = {"network": i, "network_seed": network_seed(split, i, self.request["seed"])}
+                # A seed has more digits than a float. Its underscores keep it text, which int() still reads.
+                identity = {"network": i, "network_seed": f"{network_seed(split, i, seed):_}"}
                 values = {name: column[i] for name, column in row["per_network"].items()}
-                lines.append(place | identity | values | {"format_version": FORMAT_VERSION})
-        return csv_text(lines)
+                origin = {"split": split, "seed": seed, "format_version": FORMAT_VERSION}
+                lines.append(place | identity | values | origin)
+        names = dict.fromkeys(name for line in lines for name in line)
+        return csv_text([names | line for line in lines])
+
+    def _document(self, files: dict[str, bytes]) -> bytes:
+        """The content of ``results.json``, which also says what was written beside it."""
+        document = self.to_json(per_network=True) | {"files": digests(files)}
+        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the JSON, CSV, Markdown and LaTeX files and the plots."""
+        """Write the JSON, CSV, Markdown and LaTeX files and the plots. Only an earlier benchmark's are replaced."""
         from wbba_bench.plots import draw_results
 
-        folder = Path(folder)
-        write_json(folder / RESULTS_FILE, self.to_json(per_network=True))
-        write_text(folder / "networks.csv", self.to_csv())
-        write_text(folder / "table.md", self.to_markdown())
-        write_text(folder / "table.tex", self.to_latex())
-        draw_results(self, folder)
+        texts = {"networks.csv": self.to_csv(), "table.md": self.to_markdown(), "table.tex": self.to_latex()}
+        files = {name: text.encode() for name, text in texts.items()} | draw_results(self._findings)
+        write_folder(Path(folder), RESULTS_FILE, self._document(files), files)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -85,6 +120,9 @@ class Results:
         path = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
         document = check_format(path, path.read_bytes(), "results", FORMAT_VERSION)
         try:
-            return cls(document["request"], document["rows"], document["seed_spreads"], document["version"])
+            layout = None if document["format_version"] == 1 else Layout.from_json(document["layout"])
+            return cls(document["request"], document["rows"], document["seed_spreads"], document["version"], layout)
         except KeyError as error:
             raise ValueError(f"{path} is damaged: {error} is missing.") from None
+        except TypeError as error:
+            raise ValueError(f"{path} is damaged: {error}") from None

@@ -1,17 +1,23 @@
-"""Paired statistics over networks."""
+"""Paired statistics over networks, and over training seeds."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from wbba_env.toolkit import Arrays, Floats, Ints
+from wbba_bench.layout import Layout, anchors
+from wbba_bench.measurement import by_episode
+from wbba_env.toolkit import Arrays, Floats, Ints, Measure
 
 RESAMPLES = 2000
-PER_NETWORK = ("sum_log_rate", "upper_bound", "small_cell_users", "jain", "handovers_per_user", "seconds")
-# Results closer than this, in nats, are a tie.
+# Results closer than this are a tie.
 _TIE = 1e-9
+# A resampled quantile is the nearest of this many of the pooled samples' own.
+_LEVELS = 4001
+_RESAMPLES_AT_ONCE = 100
+PERCENTILES = np.arange(1, 100) / 100
 
 
 def resamples(count: int, repeats: int = RESAMPLES) -> Iterator[Ints]:
@@ -22,52 +28,143 @@ def resamples(count: int, repeats: int = RESAMPLES) -> Iterator[Ints]:
 
 def interval(draws: Floats) -> list[float]:
     """The central 95% of bootstrap draws."""
-    return [float(x) for x in np.quantile(draws, [0.025, 0.975])]
+    return [float(x) for x in np.nanquantile(draws, [0.025, 0.975])]
 
 
 def _number(value: Any) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def summarise(results: Mapping[str, Arrays], against: str) -> dict[str, dict[str, Any]]:
-    """A row for each policy measured on one scenario. ``sinr`` and ``optimum`` must be among them."""
-    labels = list(results)
-    values = np.array([results[label]["sum_log_rate"] for label in labels])
-    count = values.shape[1]
-    means = dict(zip(labels, values.mean(axis=1), strict=True))
-    draws = dict(zip(labels, np.array([values[:, picks].mean(axis=1) for picks in resamples(count)]).T, strict=True))
-    span, span_draws = means["optimum"] - means["sinr"], draws["optimum"] - draws["sinr"]
-    usable, bound = span_draws > _TIE, results["optimum"]["upper_bound"].mean()
+def _resampled_sums(values: Floats) -> Iterator[Floats]:
+    """For batches of resamples, the sums of (episodes, columns) values over the episodes that each picks."""
+    count = len(values)
+    draws = resamples(count)
+    while batch := list(islice(draws, _RESAMPLES_AT_ONCE)):
+        yield np.array([np.bincount(picks, minlength=count) for picks in batch], float) @ values
+
+
+def _mean_draws(values: Floats) -> Floats:
+    """(rows, resamples) means of (rows, episodes) values. Equal rows give exactly equal draws."""
+    return np.array([values[:, picks].mean(axis=1) for picks in resamples(values.shape[1])]).T
+
+
+def _measure_draws(measure: Measure, result: Arrays) -> Floats:
+    if measure.samples is None:
+        return _mean_draws(result[measure.key][None])[0]
+    levels = np.quantile(result[measure.samples], np.linspace(0, 1, _LEVELS))
+    episodes = by_episode(result, measure.samples)
+    below = np.array([np.searchsorted(np.sort(samples), levels, side="right") for samples in episodes], float)
+    places = [(sums < measure.quantile * sums[:, -1:]).sum(axis=1) for sums in _resampled_sums(below)]
+    return levels[np.concatenate(places)]
+
+
+def _value(measure: Measure, result: Arrays) -> float:
+    if measure.samples is None:
+        return float(result[measure.key].mean())
+    return float(np.quantile(result[measure.samples], measure.quantile))
+
+
+def _measured(measure: Measure, results: Mapping[str, Arrays], against: str, repeated: bool) -> dict[str, Any]:
+    """Each policy's figures for one measure."""
+    key = measure.key
+    values = {label: _value(measure, result) for label, result in results.items()}
+    figures: dict[str, Any] = {label: {key: _number(value)} for label, value in values.items()}
+    if measure.interval:
+        draws = {label: _measure_draws(measure, result) for label, result in results.items()}
+        for label, own in figures.items():
+            own[f"{key}_interval"] = interval(draws[label]) if repeated else None
+            own[f"{key}_difference"] = _number(values[label] - values[against])
+            own[f"{key}_difference_interval"] = interval(draws[label] - draws[against]) if repeated else None
+    return figures
+
+
+def _scores(gains: Floats, spans: Any) -> Floats:
+    """NaN where the ceiling is no better than the floor."""
+    return gains / np.where(spans > _TIE, spans, np.nan)
+
+
+def _compared(layout: Layout, results: Mapping[str, Arrays], against: str) -> dict[str, dict[str, Any]]:
+    """Each policy's objective, and how it stands to the anchors and to ``against``."""
+    key, labels = layout.objective.key, list(results)
+    floor, ceiling = anchors(layout, labels)
+    values = layout.sign * np.array([results[label][key] for label in labels])
+    merits = dict(zip(labels, values, strict=True))
+    draws = dict(zip(labels, _mean_draws(values), strict=True))
+    span = merits[ceiling].mean() - merits[floor].mean()
+    bound = results[ceiling]["upper_bound"].mean()
+    repeated = values.shape[1] > 1
     rows = {}
-    for label, result in results.items():
-        gain, gain_draws = means[label] - means["sinr"], draws[label] - draws["sinr"]
-        lead = result["sum_log_rate"] - results[against]["sum_log_rate"]
-        scored, repeated = span > _TIE, count > 1
+    for label, merit in merits.items():
+        gain = merit.mean() - merits[floor].mean()
+        gain_draws = draws[label] - draws[floor]
+        score = _number(_scores(gain, span))
+        score_draws = _scores(gain_draws, draws[ceiling] - draws[floor])
+        lead = merit - merits[against]
         rows[label] = {
-            "sum_log_rate": float(means[label]),
+            key: float(results[label][key].mean()),
+            f"{key}_interval": interval(layout.sign * draws[label]) if repeated else None,
             "gain_over_sinr": float(gain),
             "gain_interval": interval(gain_draws) if repeated else None,
-            "score": float(gain / span) if scored else None,
-            "score_interval": interval(gain_draws[usable] / span_draws[usable]) if scored and repeated else None,
-            "gap_to_bound": _number(bound - means[label]),
+            "score": score,
+            "score_interval": interval(score_draws) if repeated and score is not None else None,
+            "gap_to_bound": _number(bound - merit.mean()),
             "lead": float(lead.mean()),
             "lead_interval": interval(draws[label] - draws[against]) if repeated else None,
             "win_rate": float((lead > _TIE).mean()),
             "tie_rate": float((abs(lead) <= _TIE).mean()),
-            "r50": float(np.quantile(result["rates"], 0.5)),
-            "r90": float(np.quantile(result["rates"], 0.1)),
-            **{name: _number(result[name].mean()) for name in PER_NETWORK[2:]},
-            "rate_quantiles": np.quantile(result["rates"], np.arange(1, 100) / 100).tolist(),
-            "per_network": {name: [_number(x) for x in result[name]] for name in PER_NETWORK},
         }
     return rows
 
 
-def spread(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """How agents trained with different seeds differ."""
-    summary: dict[str, Any] = {"runs": [row["policy"] for row in rows]}
-    for name in ("sum_log_rate", "score"):
-        x = np.array([row[name] for row in rows], float)
+def summarise(layout: Layout, results: Mapping[str, Arrays], against: str) -> dict[str, dict[str, Any]]:
+    """A row for each policy measured on one scenario. The anchors and ``against`` must be among them."""
+    rows = _compared(layout, results, against)
+    repeated = len(results[against]["seconds"]) > 1
+    extras = [Measure("seconds")]
+    if any((result["rewards_changed"] == 1).any() for result in results.values()):
+        extras.append(Measure("return"))
+    for measure in (*layout.measures, *extras):
+        for label, figures in _measured(measure, results, against, repeated).items():
+            rows[label] |= figures
+    means = [measure.key for measure in (*layout.measures, *extras) if measure.samples is None]
+    for label, result in results.items():
+        row = rows[label]
+        if layout.distribution:
+            samples, _ = layout.distribution
+            row[f"{layout.sampled}_quantiles"] = np.quantile(result[samples], PERCENTILES).tolist()
+        names = (layout.objective.key, "upper_bound", *means)
+        row["per_network"] = {name: [_number(x) for x in result[name]] for name in names}
+        row["associations"] = [association.tolist() for association in by_episode(result, "association")]
+    return rows
+
+
+def seed_scores(layout: Layout, rows: Mapping[str, Mapping[str, Any]], runs: Sequence[str]) -> tuple[Floats, Floats]:
+    """The (runs,) scores of some ``runs`` among a scenario's rows, and (runs, resamples) draws of them.
+
+    Each draw picks both the runs and the networks anew.
+    """
+    labels = [*anchors(layout, rows), *runs]
+    values = layout.sign * np.array([rows[label]["per_network"][layout.objective.key] for label in labels], float)
+    floor, ceiling, *means = values.mean(axis=1)
+    floor_draws, ceiling_draws, *own_draws = _mean_draws(values)
+    draws = _scores(np.array(own_draws) - floor_draws, ceiling_draws - floor_draws)
+    picks = np.random.default_rng(1).integers(len(runs), size=draws.shape)
+    return _scores(np.array(means) - floor, ceiling - floor), np.take_along_axis(draws, picks, axis=0)
+
+
+def interquartile_mean(values: Floats) -> Floats:
+    """The mean of the middle half along the first axis. A value on the edge of that half counts in part."""
+    edges = np.clip(np.arange(len(values) + 1) / len(values), 0.25, 0.75)
+    return 2 * np.diff(edges) @ np.sort(values, axis=0)
+
+
+def spread(layout: Layout, rows: Mapping[str, Mapping[str, Any]], runs: Sequence[str]) -> dict[str, Any]:
+    """How policies trained with different seeds differ."""
+    summary: dict[str, Any] = {"runs": list(runs)}
+    for name in (layout.objective.key, "score"):
+        x = np.array([rows[run][name] for run in runs], float)
         parts = {"mean": x.mean(), "sd": x.std(ddof=1), "min": x.min(), "max": x.max()}
         summary[name] = {part: _number(value) for part, value in parts.items()}
+    scores, draws = seed_scores(layout, rows, runs)
+    summary["score_interval"] = interval(draws.mean(axis=0)) if np.isfinite(scores).all() else None
     return summary

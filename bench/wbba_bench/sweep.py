@@ -2,41 +2,64 @@
 
 import contextlib
 import hashlib
+import uuid
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 import wbba_env
 from wbba_agents.progress import progress_bar
-from wbba_bench.contenders import Contender
+from wbba_bench.entries import Entry
 from wbba_bench.execution import run_calls
-from wbba_bench.measurement import Scenario, measure
+from wbba_bench.measurement import measure
+from wbba_bench.players import OwnPlayer
+from wbba_bench.scenarios import describe, identify
 from wbba_env.toolkit import Arrays, read_archive, write_archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_EPISODES_A_PART = 10
 
 
 class Job(NamedTuple):
-    """A contender on a scenario's first ``networks`` networks."""
+    """An entry on its scenario's first ``networks`` episodes."""
 
-    contender: Contender
-    scenario: Scenario
+    entry: Entry
     networks: int
 
 
 def _split(job: Job) -> list[range]:
     """Parts of a few seconds at most. They depend on the job alone, never on the number of workers."""
-    size = 1 if job.contender.policy == "bonmin" or job.scenario.env == "hetnet" else 10
+    slow = getattr(job.entry.player, "name", None) == "bonmin" or job.entry.scenario.problem.over_time
+    size = 1 if slow else _EPISODES_A_PART
     return [range(start, min(start + size, job.networks)) for start in range(0, job.networks, size)]
 
 
-def _part_name(identity: str, scenario: Scenario, indices: range) -> str:
-    rules = {name: value for name, value in vars(scenario).items() if name != "generator"}
-    content = wbba_env.__version__, identity, rules, indices, scenario.network(indices[0]).fingerprint
-    return hashlib.sha256(repr(content).encode()).hexdigest()[:32] + ".npz"
+def _job_identity(job: Job) -> str:
+    scenario = job.entry.scenario
+    env = scenario.sample
+    place = str(env), env.observation_space, scenario.seed, scenario.split, describe(scenario), identify(scenario)
+    return repr((wbba_env.__version__, FORMAT_VERSION, job.entry.player.identity(), place, _digest(scenario)))
+
+
+def _digest(value: Any) -> str:
+    try:
+        return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+    except Exception:  # Whatever stops pickling, the work can still run here; it just cannot be recognised again.
+        return uuid.uuid4().hex
+
+
+def _part_name(identity: str, indices: range) -> str:
+    return hashlib.sha256(repr((identity, indices)).encode()).hexdigest()[:32] + ".npz"
+
+
+def _runs_users_code(entry: Entry) -> bool:
+    modules = [getattr(value, "__module__", "wbba_env") for value in entry.scenario.settings.values()]
+    own_settings = not all(module.startswith("wbba_env") for module in modules)
+    return own_settings or isinstance(entry.player, OwnPlayer) or not entry.scenario.is_ours
 
 
 def run_sweep(
@@ -47,13 +70,13 @@ def run_sweep(
     done: dict[int, Arrays] = {}
     paths: list[Path] = []
     if folder is not None:
-        identities = [job.contender.identity() for job in jobs]
-        paths = [folder / _part_name(identities[number], jobs[number].scenario, indices) for number, indices in parts]
+        identities = [_job_identity(job) for job in jobs]
+        paths = [folder / _part_name(identities[number], indices) for number, indices in parts]
     for i, path in enumerate(paths):
         with contextlib.suppress(FileNotFoundError, ValueError):  # A damaged part is simply done again.
             done[i] = read_archive(path, "part", FORMAT_VERSION)[1]
     waiting = [i for i in range(len(parts)) if i not in done]
-    calls = [partial(measure, *jobs[parts[i][0]][:2], parts[i][1]) for i in waiting]
+    calls = [partial(measure, jobs[number].entry, indices) for number, indices in map(parts.__getitem__, waiting)]
     with progress_bar(title or "", len(parts), title is not None) as bar:
         bar(len(done), f"{len(done)} parts were already done" if done else "")
         for position, arrays in run_calls(calls, workers, scheduler):
@@ -64,7 +87,7 @@ def run_sweep(
     grouped: list[list[Arrays]] = [[] for _ in jobs]
     for i, (number, _) in enumerate(parts):
         grouped[number].append(done[i])
-        # A user's policy may depend on code that its identity does not cover, so only an unfinished sweep trusts it.
-        if paths and jobs[number].contender.is_users_own:
+        # A user's code may depend on more than its identity covers, so only an unfinished sweep trusts it.
+        if paths and _runs_users_code(jobs[number].entry):
             paths[i].unlink(missing_ok=True)
     return [{name: np.concatenate([part[name] for part in group]) for name in group[0]} for group in grouped]

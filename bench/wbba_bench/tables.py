@@ -1,15 +1,24 @@
 """Results as tables for the terminal, Markdown and LaTeX."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 from wbba_bench.escaping import for_latex, for_markdown
-from wbba_env.toolkit import printable
-
-if TYPE_CHECKING:
-    from wbba_bench.results import Results
+from wbba_bench.layout import Findings, Layout, anchors
+from wbba_env.toolkit import Measure, printable
 
 Cells = Sequence[Sequence[str]]
+Row = Mapping[str, Any]
+APART = "These know later users:"
+
+
+class Section(NamedTuple):
+    """One table. The first row of ``cells`` is its header."""
+
+    title: str
+    cells: Cells
+    notes: list[str]
 
 
 def number(value: float | None, digits: int) -> str:
@@ -17,68 +26,88 @@ def number(value: float | None, digits: int) -> str:
     return "-" if value is None else f"{value:z.{digits}f}"
 
 
-def _ranged(value: float | None, bounds: Sequence[float] | None, digits: int) -> str:
-    return number(value, digits) + (f" [{number(bounds[0], digits)}, {number(bounds[1], digits)}]" if bounds else "")
+def ranged(value: float | None, bounds: Sequence[float] | None, digits: int, scale: float = 1.0) -> str:
+    """A figure, with its interval if it has one."""
+    text = number(None if value is None else scale * value, digits)
+    return text + (f" [{', '.join(number(scale * bound, digits) for bound in bounds)}]" if bounds else "")
 
 
-def _columns(request: dict[str, Any]) -> dict[str, Callable[[dict[str, Any]], str]]:
-    over_time, against = request["env"] == "hetnet", request["against"]
-    columns: dict[str, Callable[[dict[str, Any]], str] | None] = {
-        "policy": lambda row: row["policy"],
-        "sum log-rate": lambda row: number(row["sum_log_rate"], 2),
-        "gain over SINR": lambda row: _ranged(row["gain_over_sinr"], row["gain_interval"], 2),
-        "score": lambda row: _ranged(row["score"], row["score_interval"], 3),
-        "gap": None if over_time else lambda row: number(row["gap_to_bound"], 3),
-        "lead": None if against == "sinr" else lambda row: _ranged(row["lead"], row["lead_interval"], 3),
-        "wins": lambda row: f"{row['win_rate']:.0%}",
-        "R50": lambda row: number(row["r50"], 2),
-        "R90": lambda row: number(row["r90"], 2),
-        "Jain": lambda row: number(row["jain"], 3),
-        "on small": lambda row: number(row["small_cell_users"], 1),
-        "handovers": (lambda row: number(row["handovers_per_user"], 4)) if over_time else None,
-        "ms": lambda row: number(1000 * row["seconds"], 1),
-    }
-    return {name: column for name, column in columns.items() if column}
+def _measure_cell(measure: Measure, row: Row) -> str:
+    bounds = row.get(f"{measure.key}_interval") if measure.interval else None
+    return ranged(row[measure.key], bounds, measure.digits, measure.scale)
 
 
-def scenario_title(scenario: dict[str, Any]) -> str:
-    title = f"{scenario['num_small_cells']} small cells, {scenario['num_users']} users, {scenario['backhaul']}"
-    if "speed_mps" in scenario:
-        speed = scenario["speed_mps"]
-        title += f", {speed} speed" if isinstance(speed, str) else f", {speed} m/s"
-        title += f", handover loss {scenario['handover_loss']:g}"
-    return title
+def _columns(findings: Findings, rows: Sequence[Row]) -> dict[str, Callable[[Row], str]]:
+    layout, objective = findings.layout, findings.layout.objective
+    floor, _ = anchors(layout, [row["policy"] for row in rows])
+    floor = floor.replace("sinr", "SINR")
+    columns: dict[str, Callable[[Row], str]] = {"policy": lambda row: row["policy"]}
+    columns[objective.heading] = partial(_measure_cell, objective)
+    if "return" in rows[0]:
+        columns["return"] = lambda row: number(row["return"], 3)
+    columns[f"gain over {floor}"] = lambda row: ranged(
+        row["gain_over_sinr"], row["gain_interval"], objective.digits, objective.scale
+    )
+    columns["score"] = lambda row: ranged(row["score"], row["score_interval"], 3)
+    if any(row["gap_to_bound"] is not None for row in rows):
+        columns["gap"] = lambda row: number(row["gap_to_bound"], 3)
+    if findings.request["against"] != layout.floor:
+        columns["lead"] = lambda row: ranged(row["lead"], row["lead_interval"], objective.digits + 1, objective.scale)
+    columns["wins"] = lambda row: f"{row['win_rate']:.0%}"
+    columns |= {measure.heading: partial(_measure_cell, measure) for measure in layout.measures if measure.heading}
+    return columns | {"ms": lambda row: number(1000 * row["seconds"], 1)}
 
 
-def _legend(request: dict[str, Any]) -> list[str]:
-    over_time = request["env"] == "hetnet"
+def _legend(findings: Findings, headings: Iterable[str]) -> list[str]:
+    layout = findings.layout
+    floor, ceiling = anchors(layout, [row["policy"] for row in findings.rows])
+    against = f"against {findings.request['against']}"
+    meanings = {measure.heading: measure.meaning for measure in (layout.objective, *layout.measures)}
+    meanings |= {"return": "the sum of the wrapped environment's rewards", "gap": "to the proven bound"}
+    meanings |= {"lead": against, "wins": against, "ms": f"to decide one {'period' if layout.over_time else 'network'}"}
+    by_meaning: dict[str, list[str]] = {}
+    for heading in filter(meanings.get, headings):
+        by_meaning.setdefault(meanings[heading], []).append(heading)
+    unproven = "" if any(row["gap_to_bound"] is not None for row in findings.rows) else ", which is no proven bound"
     return [
-        "Brackets: paired 95% bootstrap intervals. Score: SINR 0, optimum 1. Sums in nats, rates in bit/s/Hz.",
-        ("handovers: per user and period. " if over_time else "gap: to the proven bound. ")
-        + f"wins{'' if request['against'] == 'sinr' else ', lead'}: against {request['against']}. "
-        + f"on small: users on small cells. ms: per {'period' if over_time else 'network'}.",
+        f"Brackets: paired 95% bootstrap intervals. Gains in {layout.unit}. Score: {floor} 0, {ceiling} 1{unproven}.",
+        " ".join(f"{', '.join(alike)}: {meaning}." for meaning, alike in by_meaning.items()),
     ]
 
 
-def _sections(results: "Results") -> Iterator[tuple[str, Cells, list[str]]]:
-    """For each scenario: its title, its cells under a header, and notes."""
-    request, columns = results.request, _columns(results.request)
-    unit = "trajectories" if request["env"] == "hetnet" else "networks"
-    for index, scenario in enumerate(request["scenarios"]):
-        title = (
-            f"{scenario_title(scenario)}; {unit}: {request['networks']} ({request['suite']}, seed {request['seed']})"
-        )
-        rows, notes = [row for row in results.rows if row["scenario"] == index], []
-        for group in (group for group in results.seed_spreads if group["scenario"] == index):
-            score, value = ({name: number(x, 3) for name, x in group[key].items()} for key in ("score", "sum_log_rate"))
-            notes.append(
-                f"{len(group['runs'])} training seeds, {group['runs'][0]} to {group['runs'][-1]}: "
-                f"score {score['mean']}, sd {score['sd']}, from {score['min']} to {score['max']}; "
-                f"sum log-rate {value['mean']}, sd {value['sd']}."
-            )
-        if index == len(request["scenarios"]) - 1:
-            notes += _legend(request)
-        yield title, [list(columns), *([column(row) for column in columns.values()] for row in rows)], notes
+def _spread_note(layout: Layout, group: Row) -> str:
+    objective = layout.objective
+    score = {name: number(x, 3) for name, x in group["score"].items()}
+    value = {name: ranged(x, None, 3, objective.scale) for name, x in group[objective.key].items()}
+    return (
+        f"{len(group['runs'])} training seeds, {group['runs'][0]} to {group['runs'][-1]}: "
+        f"score {ranged(group['score']['mean'], group.get('score_interval'), 3)}, sd {score['sd']}, "
+        f"from {score['min']} to {score['max']}; {objective.heading} {value['mean']}, sd {value['sd']}."
+    )
+
+
+def _body(rows: Sequence[Row], columns: Mapping[str, Callable[[Row], str]]) -> Iterator[list[str]]:
+    """The rows' cells. Policies that know what the problem hides stand below the others."""
+    for apart in (False, True):
+        group = [row for row in rows if row.get("knows_later_users", False) == apart]
+        if apart and group:
+            yield [APART, *[""] * (len(columns) - 1)]
+        yield from ([column(row) for column in columns.values()] for row in group)
+
+
+def sections(findings: Findings) -> Iterator[Section]:
+    """One for each scenario."""
+    request, layout = findings.request, findings.layout
+    episodes = f"{layout.episode_word}: {request['networks']} ({request['suite']}, seed {request['seed']})"
+    headings: dict[str, Any] = {}
+    for index, title in enumerate(layout.titles):
+        rows = findings.rows_of(index)
+        columns = _columns(findings, rows)
+        headings |= columns
+        notes = [_spread_note(layout, group) for group in findings.seed_spreads if group["scenario"] == index]
+        if index == len(layout.titles) - 1:
+            notes += _legend(findings, headings)
+        yield Section(f"{title}; {episodes}", [list(columns), *_body(rows, columns)], notes)
 
 
 def aligned(cells: Cells) -> str:
@@ -86,7 +115,7 @@ def aligned(cells: Cells) -> str:
     rows = [[printable(text) for text in row] for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
-    return "\n".join([lines[0], "-" * len(lines[0]), *lines[1:]])
+    return "\n".join([lines[0], "-" * len(lines[0]), *map(str.rstrip, lines[1:])])
 
 
 def markdown_table(cells: Cells, rule: str = "--:") -> str:
@@ -94,22 +123,20 @@ def markdown_table(cells: Cells, rule: str = "--:") -> str:
     return "\n".join([lines[0], "|---|" + f"{rule}|" * (len(cells[0]) - 1), *lines[1:]])
 
 
-def terminal(results: "Results") -> str:
-    return "\n\n".join(
-        "\n".join([title, aligned(cells), *map(printable, notes)]) for title, cells, notes in _sections(results)
-    )
+def terminal(tables: Iterable[Section]) -> str:
+    return "\n\n".join("\n".join([title, aligned(cells), *map(printable, notes)]) for title, cells, notes in tables)
 
 
-def markdown(results: "Results") -> str:
+def markdown(tables: Iterable[Section]) -> str:
     blocks = []
-    for title, cells, notes in _sections(results):
+    for title, cells, notes in tables:
         blocks += [f"**{for_markdown(title)}**", markdown_table(cells), *map(for_markdown, notes)]
     return "\n\n".join(blocks) + "\n"
 
 
-def latex(results: "Results") -> str:
+def latex(tables: Iterable[Section]) -> str:
     lines = [r"% Needs \usepackage{booktabs,graphicx}."]
-    for title, cells, notes in _sections(results):
+    for title, cells, notes in tables:
         header, *body = (" & ".join(map(for_latex, row)) + r" \\" for row in cells)
         lines += [r"\begin{table*}", r"\centering", rf"\caption{{{for_latex(' '.join([title + '.', *notes]))}}}"]
         lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}", r"\toprule"]

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from wbba_agents import load_agent
-from wbba_bench import benchmark, measurement
+from wbba_bench import benchmark, players
 
 GRID = {"num_users": [10, 20], "num_small_cells": 3, "networks": 25}
 
@@ -28,15 +28,15 @@ def test_results_do_not_depend_on_the_split():
 
 
 def test_an_interrupted_sweep_redoes_nothing_that_finished(tmp_path, monkeypatch):
-    expected, snapshot, calls = benchmark(["cre"], **GRID), measurement._snapshot, []
+    expected, play, calls = benchmark(["cre"], **GRID), players.reference_outcome, []
 
-    def interrupted_once(*arguments):
+    def interrupted_once(*arguments, **reset):
         calls.append(arguments)
         if len(calls) == 61:
             raise KeyboardInterrupt
-        return snapshot(*arguments)
+        return play(*arguments, **reset)
 
-    monkeypatch.setattr(measurement, "_snapshot", interrupted_once)
+    monkeypatch.setattr(players, "reference_outcome", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         benchmark(["cre"], out=tmp_path, **GRID)
     assert figures(benchmark(["cre"], out=tmp_path, **GRID)) == figures(expected)

@@ -26,6 +26,8 @@ _WATCHERS = (
     "RenderCollection",
     "TimeLimit",
 )
+# Sums of the same rewards, added in another order, differ by less.
+_ROUNDING = 1e-9
 
 
 def layers(env: Any) -> Iterator[Any]:
@@ -97,7 +99,7 @@ def logged(core: Any) -> Iterator[Log]:
 def play(env: Any, act: Callable[[Any], Any], **reset: Any) -> Outcome:
     """Play one episode with ``act``, a function from observation to action.
 
-    The outcome is the problem's own. Where wrappers change the rewards, it also has their sum as ``return``.
+    The outcome is the problem's own. It also has the ``return`` as wrapped, and whether ``rewards_changed``.
     """
     core = env.unwrapped
     total_reward = 0.0
@@ -114,7 +116,7 @@ def play(env: Any, act: Callable[[Any], Any], **reset: Any) -> Outcome:
             "Shorten episodes with the environment's own arguments, such as periods, not with a time limit."
         )
     outcome = core.problem.outcome(core, log.infos)
-    return outcome if total_reward == log.total_reward else outcome | {"return": total_reward}
+    return outcome | {"return": total_reward, "rewards_changed": abs(total_reward - log.total_reward) > _ROUNDING}
 
 
 class Stopwatch:

@@ -4,10 +4,13 @@ from argparse import ArgumentParser
 from dataclasses import fields
 from pathlib import Path
 
-from wbba_env import COLUMNS, RadioConfig, __version__
+from wbba_env import RadioConfig, __version__
 
 _BACKHAUL_MODES = ("per_cell", "unified")
-_POLICY = "a reference policy (settings as in cre:bias_db=6), a shipped agent, a run folder or FILE.py:NAME"
+_POLICY = (
+    "a reference policy (settings as in cre:bias_db=6), a shipped agent, a run folder, a saved .zip or FILE.py:NAME"
+)
+_ENV = "an id of ours, its short name such as noisy-snapshot, or any [MODULE:]ID that is built on them (offloading)"
 
 
 def _candidates(text: str) -> int | str:
@@ -40,6 +43,16 @@ def _add_networks(parser: ArgumentParser, sizes: str | None, meaning: str) -> No
         radio.add_argument(f"--{setting.name.replace('_', '-')}", type=kind, metavar="X", help=meaning)
 
 
+def _add_environment(parser: ArgumentParser, values: str | None, meaning: str) -> None:
+    add = parser.add_argument_group("environment").add_argument
+    add("--env", metavar="ID", help=_ENV)
+    add("--observation", choices=("features", "raw"), help="what a learner sees (the environment's own default)")
+    add("--candidates", type=_candidates, metavar="N", help="small cells offered to each user, or all (2)")
+    add("--measurement-noise-db", type=float, nargs=values, metavar="DB", help=f"error in each link (0){meaning}")
+    add("--load", type=float, nargs=values, metavar="X", help=f"offered traffic, for --env traffic (1.1){meaning}")
+    add("--env-arg", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="any other of its arguments")
+
+
 def _add_motion(parser: ArgumentParser, meaning: str) -> None:
     group = parser.add_argument_group("--env hetnet")
     group.add_argument("--speed-mps", type=float, nargs="+", metavar="V", help=f"users' speed (1.4){meaning}")
@@ -57,7 +70,6 @@ def _add_workers(parser: ArgumentParser, jobs: int) -> None:
 
 def _train(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--env", choices=COLUMNS, help="(offloading)")
     add("--algo", choices=("ppo", "a2c", "dqn"), help="(ppo)")
     add("--steps", type=int, metavar="N", help="decisions to train on (tuned for each --env and --algo)")
     add("--seed", "--seeds", type=int, nargs="+", metavar="S", help="(0); several train one run each, in DIR/seed-S")
@@ -80,9 +92,9 @@ def _train(parser: ArgumentParser) -> None:
         help="any Stable-Baselines3 hyperparameter",
     )
     add("--backhaul", choices=_BACKHAUL_MODES, help="(per_cell)")
-    add("--candidates", type=_candidates, metavar="N", help="small cells offered to each user, or all (2)")
     add("--networks", type=int, metavar="N", help="test networks in the closing comparison; 0 skips it (200)")
     _add_workers(parser, 1)
+    _add_environment(parser, None, "")
     _add_motion(parser, "; two values are a range")
     _add_networks(parser, "+", "; two values are a range")
 
@@ -90,18 +102,13 @@ def _train(parser: ArgumentParser) -> None:
 def _bench(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--policies", nargs="+", metavar="POLICY", help=f"each {_POLICY} (the quick references and the shipped agents)")
-    add("--backhaul", nargs="+", choices=_BACKHAUL_MODES, default=["per_cell"], help="(per_cell)")
+    add("--backhaul", nargs="+", choices=_BACKHAUL_MODES, help="(per_cell)")
     add("--networks", type=int, metavar="N", help="(200; 20 trajectories for hetnet)")
     add("--seed", type=int, default=0, metavar="S", help="which set of networks (0, the one to publish)")
     add("--split", choices=("test", "validation"), default="test", help="tune on validation networks (test)")
     add("--against", default="sinr", metavar="POLICY", help="the policy that wins and leads refer to (sinr)")
-    add(
-        "--env",
-        choices=COLUMNS,
-        default="offloading",
-        help="hetnet compares over time; else where your predict object plays",
-    )
-    add("--candidates", type=_candidates, default=2, metavar="N", help="offered to your predict object (2)")
+    add("--suite", action="store_true", help="run every task and shift; --policies join the tasks that they fit")
+    add("--quick", action="store_true", help="with --suite: a few short episodes, for a first look")
     add(
         "--out",
         type=Path,
@@ -111,6 +118,7 @@ def _bench(parser: ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace a different benchmark's results in --out")
     add("--json", action="store_true", help="print one JSON document and nothing else")
     _add_workers(parser, 1)
+    _add_environment(parser, "+", "; several make a grid")
     _add_motion(parser, "; several make a grid")
     _add_networks(parser, "+", "; several make a grid")
 

@@ -6,16 +6,33 @@ import sys
 from argparse import Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from wbba_agents.agent import AGENT_FILE
+from wbba_agents.loading import AGENT_FILE
 from wbba_agents.runs import CHECKPOINT_FILE, PROGRESS_FILE, RUN_FILE
+from wbba_baselines import solve
+from wbba_baselines.catalogue import find_policy
 from wbba_bench.cli.networks import given, network_arguments
 from wbba_bench.cli.user_table import check_table_name, write_table
-from wbba_bench.contenders import resolve
-from wbba_bench.measurement import Scenario, check_fit, decide
-from wbba_env.toolkit import Allocation, Network, Scene, as_text, check_choice, make_generator, printable, stamped
+from wbba_bench.contenders import Contender, resolve
+from wbba_bench.entries import enter
+from wbba_bench.measurement import measure
+from wbba_bench.scenarios import Scenario
+from wbba_env.toolkit import (
+    Allocation,
+    Network,
+    Scene,
+    as_text,
+    check_choice,
+    find_spec,
+    make_generator,
+    printable,
+    problem_of,
+    rate_outcome,
+    stamped,
+)
 
 FORMAT_VERSION = 1
 _INPUTS = ("network", "channels", "sites", "users", "radio")
@@ -31,7 +48,7 @@ def _same_file(path: Path, other: Path) -> bool:
 
 def _policy_files(text: str) -> list[Path]:
     """The files that a policy comes from, once it is loaded: its own, its run's, and every imported module's."""
-    named = [Path(text), Path(text.rpartition(":")[0])]
+    named = [Path(text), Path(text.rpartition(":")[0]), Path(text.rpartition("=")[2])]
     runs = [Path(text), *Path(text).glob("seed-*")] if Path(text).is_dir() else []
     of_runs = [run / name for run in runs for name in (RUN_FILE, AGENT_FILE, CHECKPOINT_FILE, PROGRESS_FILE)]
     modules = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
@@ -72,6 +89,22 @@ def _draw(network: Network, result: Allocation, path: Path) -> None:
     save_figure(figure, path)
 
 
+def _decide(contender: Contender, network: Network, backhaul: str) -> Allocation:
+    """Only the association is taken from a policy, unless it is a reference policy, which may prove a bound."""
+    spec = find_spec("offloading")
+    if isinstance(contender.policy, str):
+        find_policy(contender.policy, problem_of(spec), contender.settings)
+        return solve(network, contender.policy, backhaul, **contender.settings)
+    entry = enter(contender, Scenario(spec, {"network": network, "backhaul": backhaul}))
+    return network.allocate(measure(entry, range(1))["association"], backhaul)
+
+
+def _rate_figures(network: Network, result: Allocation) -> dict[str, Any]:
+    outcome = rate_outcome(result.association, result.rates, network.config.bandwidth_hz)
+    names = ("sum_rate", "least_rate", "sum_rate_mbps", "least_rate_mbps", "rates_mbps")
+    return {name: np.asarray(outcome[name]).tolist() for name in names}
+
+
 def run(args: Namespace) -> None:
     generator = make_generator(**network_arguments(args))
     network = generator(args.seed)
@@ -79,9 +112,8 @@ def run(args: Namespace) -> None:
         contender, *others = resolve(args.policy)
         if others:
             raise ValueError(f"{args.policy} holds several runs; name one, such as {contender.label}.")
-        check_fit(contender, "offloading")
         _check_outputs(args)
-        result = decide(contender, network, Scenario(generator, args.backhaul, args.seed))
+        result = _decide(contender, network, args.backhaul)
     if args.out:
         write_table(args.out, network, result)
     if args.save_network:
@@ -90,6 +122,7 @@ def run(args: Namespace) -> None:
         _draw(network, result, args.plot)
     bound = getattr(result, "upper_bound", None)
     scene = Scene(network, result)
+    figures = _rate_figures(network, result)
     if args.json:
         document = {name: np.asarray(value).tolist() for name, value in vars(result).items() if name != "trace"}
         extra = {
@@ -99,11 +132,15 @@ def run(args: Namespace) -> None:
             "user_ids": network.user_ids,
             "notes": scene.notes,
         }
-        print(json.dumps(stamped("solution", FORMAT_VERSION, document | extra)))
+        print(json.dumps(stamped("solution", FORMAT_VERSION, document | figures | extra)))
         return
     print(f"Policy {printable(contender.label)}, {args.backhaul} backhaul")
     print(as_text(scene), end="")
     r90, r50 = np.quantile(result.rates, [0.1, 0.5])
     print(f"R50 {r50:.2f}, R90 {r90:.2f}; {np.count_nonzero(result.association)} users on small cells.")
+    print(
+        f"Sum rate {figures['sum_rate']:.1f} bit/s/Hz, or {figures['sum_rate_mbps']:.1f} Mbit/s; "
+        f"least rate {figures['least_rate']:.2f} bit/s/Hz, or {figures['least_rate_mbps']:.2f} Mbit/s."
+    )
     if bound is not None:
         print(f"No association exceeds {bound:.6f}: a gap of {bound - result.sum_log_rate:.1e} nats.")

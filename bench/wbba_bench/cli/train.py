@@ -1,6 +1,7 @@
 """``wbba train``."""
 
 import itertools
+import re
 import sys
 from argparse import Namespace
 from dataclasses import replace
@@ -8,21 +9,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wbba_agents.problems import environment_variants
-
 from wbba_agents import TrainConfig, train
-from wbba_agents.config import merge
+from wbba_agents.environments import environment_variants
+from wbba_agents.presets import merge
 from wbba_agents.progress import progress_bar
 from wbba_agents.runs import RUN_FILE, check_free
 from wbba_bench.assignments import parse_assignments
-from wbba_bench.cli.bench import with_references
+from wbba_bench.cli.bench import environment_flags, with_references
 from wbba_bench.cli.networks import given, open_and_report, radio_settings, single, split_flags
 from wbba_bench.comparison import benchmark
+from wbba_bench.contenders import importable
 from wbba_bench.execution import run_calls
+from wbba_bench.scenarios import Scenario
 from wbba_env.toolkit import check_integer, require
 
 _TOP_LEVEL = ("env", "algo", "steps", "num_envs", "hidden", "credit", "checkpoints", "validation_networks")
-_ENVIRONMENT = ("backhaul", "candidates", "speed_mps", "handover_loss", "periods", "period_s")
+# Arguments that shape what training is told, and change no result.
+_OF_TRAINING = ("reward", "credit", "pad_info")
+# The closing comparison is a first look, and trajectories are slow.
+_TRAJECTORIES = 5
 
 
 def _overrides(args: Namespace) -> dict[str, Any]:
@@ -32,7 +37,7 @@ def _overrides(args: Namespace) -> dict[str, Any]:
         name: str(Path(source[name]).resolve()) for name in ("network", "channels", "sites", "users") if name in source
     }
     return given(args, _TOP_LEVEL) | {
-        "environment": drawn | {name: single(value) for name, value in given(args, _ENVIRONMENT).items()},
+        "environment": drawn | {name: single(value) for name, value in environment_flags(args).items()},
         "source": source,
         "radio": radio_settings(args),
         "hyperparameters": given(args, ["learning_rate"]) | parse_assignments(args.set),
@@ -41,7 +46,7 @@ def _overrides(args: Namespace) -> dict[str, Any]:
 
 def _default_folder(config: TrainConfig, args: Namespace) -> Path:
     """The first unused name; the last used one when a run is resumed or replaced."""
-    stem = f"{config.env}-{config.algo}"
+    stem = re.sub(r"[^\w.-]", "-", f"{config.env}-{config.algo}")
     names = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
     used = list(itertools.takewhile(Path.exists, names))
     if used and (args.resume or args.overwrite):
@@ -71,26 +76,33 @@ def _train_again_if_lost(config: TrainConfig, folder: Path, overwrite: bool) -> 
     train(config, folder, resume=not overwrite, overwrite=overwrite)
 
 
-def _comparison_arguments(config: TrainConfig) -> dict[str, Any]:
-    """The setting that the agent trained in; of a range of sizes, the one nearest the default."""
-    settings = dict(environment_variants(config)[0])
-    for name, default in (("num_users", 100), ("num_small_cells", 10)):
+def _comparison_arguments(config: TrainConfig, networks: int | None) -> dict[str, Any]:
+    """The setting that the agent trained in; of a range of sizes, the one nearest the environment's default."""
+    variants = environment_variants(config)
+    settings = dict(variants.settings[0])
+    for name in ("num_users", "num_small_cells"):
         if isinstance(settings.get(name), list):
-            settings[name] = min(max(default, settings[name][0]), settings[name][1])
-    return {name: value for name, value in settings.items() if name != "reward"}
+            low, high = settings[name]
+            usual = getattr(Scenario(variants.spec).sample.unwrapped.network, name)
+            settings[name] = min(max(usual, low), high)
+    # Any other list is a grid to the benchmark, as a pair of speeds is, or else one value.
+    whole = {name: [x] for name, x in settings.items() if isinstance(x, list) and name != "speed_mps"}
+    networks = networks or (_TRAJECTORIES if variants.problem.over_time else None)
+    return {name: x for name, x in (settings | whole).items() if name not in _OF_TRAINING} | {"networks": networks}
 
 
 def run(args: Namespace) -> None:
     require("stable_baselines3", "agents")
     if args.networks is not None:
         check_integer("--networks", args.networks, 0)
+    importable(Path.cwd())
     out, runs = _plan(args)
     config = next(iter(runs.values()))
     for folder in runs:
         check_free(folder, args.resume, args.overwrite)
     if config.source:
         open_and_report(config.source, config.radio)
-    comparison = _comparison_arguments(config)
+    comparison = _comparison_arguments(config, args.networks)
     seeds = f" --seed {' '.join(str(each.seed) for each in runs.values())}" if out not in runs else ""
     args.after_interrupt = f"Go on with: wbba train --resume --out {out}{seeds}"
     print(f"{config.algo.upper()} on {config.env}, {config.steps:,} steps, into {out}", file=sys.stderr)
@@ -103,9 +115,8 @@ def run(args: Namespace) -> None:
                 bar(finished)
     if args.networks != 0:
         policies = with_references([str(folder) for folder in runs], config.env)
-        networks = args.networks or (5 if config.env == "hetnet" else None)
         workers = {"jobs": args.jobs, "scheduler": args.scheduler, "progress": True}
-        results = benchmark(policies, env=config.env, networks=networks, **workers, **comparison)
+        results = benchmark(policies, env=config.env, **workers, **comparison)
         results.save(out / "comparison")
         print(f"\n{results}\n")
     print(f"Saved in {out}")

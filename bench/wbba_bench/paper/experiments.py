@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wbba_bench.contenders import resolve
-from wbba_bench.measurement import Scenario
+from wbba_bench.entries import enter
+from wbba_bench.scenarios import Scenario
 from wbba_bench.statistics import interval, resamples
 from wbba_bench.sweep import Job, run_sweep
-from wbba_env.toolkit import Arrays, Floats, Ints, RadioConfig, make_generator
+from wbba_env.toolkit import Arrays, Floats, Ints, find_spec
 
 UNIFIED, PER_CELL = "unified", "per_cell"
 SCHEMES = {
@@ -84,9 +85,11 @@ def _job(point: Point, effort: Effort) -> Job:
     [contender] = resolve(point.policy)
     if (point.backhaul, point.policy) == (UNIFIED, "optimum"):
         contender = replace(contender, settings={"gap": 0.01, "time_limit": effort.unified_seconds})
-    generator = make_generator(None, point.users, point.cells, RadioConfig(num_antennas=point.antennas))
+    sizes = {"num_users": point.users, "num_small_cells": point.cells}
+    settings = sizes | {"backhaul": point.backhaul, "config": {"num_antennas": point.antennas}}
+    scenario = Scenario(find_spec("offloading"), settings)
     networks = effort.bonmin_networks if point.policy == "bonmin" else effort.networks
-    return Job(contender, Scenario(generator, point.backhaul, seed=0), networks)
+    return Job(enter(contender, scenario), networks)
 
 
 class Sample:

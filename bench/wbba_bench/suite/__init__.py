@@ -1,0 +1,1 @@
+"""The suite: every task under every shift, in one table."""

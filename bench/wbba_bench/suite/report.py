@@ -1,0 +1,134 @@
+"""The suite's results: one table, and its files."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import wbba_env
+from wbba_bench import tables
+from wbba_bench.layout import anchors
+from wbba_bench.output import digests, write_folder
+from wbba_bench.suite.standings import AGENT, PAPER, RULE, Case, estimates, fair_cases, overall, standings
+from wbba_bench.suite.tasks import BASE, Task, cases
+from wbba_env.toolkit import stamped
+
+FORMAT_VERSION = 1
+INDEX_FILE = "suite.json"
+_FIGURE_FILE = "suite.png"
+_RESIDENTS = (PAPER, RULE, AGENT)
+_APART = "*"
+
+
+def _case_file(task: Task, shift: str) -> str:
+    return f"{task.name}-{shift}.json".lower().replace(" ", "-")
+
+
+def file_names() -> list[str]:
+    """The files that `SuiteResults.save` will write beside its index."""
+    return ["table.md", "table.tex", _FIGURE_FILE, *(_case_file(task, shift) for task, shift in cases())]
+
+
+def _describe(case: Case) -> dict[str, Any]:
+    """A case's size, and what a score of 1 is worth in it."""
+    layout = case.results._findings.layout
+    _, ceiling = anchors(layout, [row["policy"] for row in case.results.rows])
+    row = case.results.row(ceiling)
+    return {
+        "task": case.task.name,
+        "shift": case.shift,
+        "episodes": case.results.request["networks"],
+        "ceiling": ceiling,
+        "proven": row["gap_to_bound"] is not None,
+        "prize": layout.objective.scale * row["gain_over_sinr"],
+        "unit": layout.unit,
+    }
+
+
+def _cell(estimate: Mapping[str, Any] | None, with_interval: bool = True) -> str:
+    if estimate is None:
+        return ""
+    text = tables.ranged(estimate["score"], estimate["interval"] if with_interval else None, 3)
+    return text + (_APART if estimate.get("knows_later_users") else "")
+
+
+class SuiteResults:
+    """The figures of every case, and their interquartile means."""
+
+    def __init__(self, request: dict[str, Any], played: Sequence[Case]) -> None:
+        self.request = request
+        self._cases = played
+        self._guests = list(request["policies"])
+        columns = [*_RESIDENTS, *self._guests]
+        everywhere = [standings(case, request["policies"]) for case in played]
+        unshifted = [found for case, found in zip(played, everywhere, strict=True) if case.shift == BASE]
+        self.rows: list[dict[str, Any]] = [
+            _describe(case) | {"scores": estimates(x)} for case, x in zip(played, everywhere, strict=True)
+        ]
+        self.means = {
+            name: {column: overall(among, column) for column in columns}
+            for name, among in ((BASE, unshifted), ("all", everywhere))
+        }
+        self.alongside = {
+            guest: {column: overall(fair_cases(everywhere, guest), column) for column in (*_RESIDENTS, guest)}
+            for guest in self._guests
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        content = {"request": self.request, "rows": self.rows, "interquartile_means": self.means}
+        return stamped(
+            "suite", FORMAT_VERSION, content | {"alongside": self.alongside, "version": wbba_env.__version__}
+        )
+
+    def _line(self, row: Mapping[str, Any]) -> list[str]:
+        scores = row["scores"]
+        baselines = [f"{scores[name]['policies'][0]} {_cell(scores[name], False)}" for name in (PAPER, RULE)]
+        lead = tables.ranged(scores[AGENT]["lead"], scores[AGENT]["lead_interval"], 3)
+        prize = f"{row['prize']:.1f} {row['unit']}"
+        guests = [_cell(scores.get(guest)) for guest in self._guests]
+        name = row["task"] if row["shift"] == BASE else f"  {row['shift']}"
+        return [name, str(row["episodes"]), *baselines, _cell(scores[AGENT]), lead, *guests, prize]
+
+    def _mean_line(self, name: str, means: Mapping[str, Any]) -> list[str]:
+        # A mean over fewer cases is no match for those beside it, so it stands in a note.
+        guests = [means[guest] if means[guest]["cases"] == means[AGENT]["cases"] else None for guest in self._guests]
+        return [name, "", *(_cell(means[column]) for column in _RESIDENTS), "", *map(_cell, guests), ""]
+
+    def _notes(self) -> list[str]:
+        unproven = dict.fromkeys(row["task"] for row in self.rows if not row["proven"])
+        notes = [
+            "Score: SINR association 0, the ceiling 1. prize: the ceiling's gain over SINR association.",
+            f"The ceiling is a proven optimum, except in {' and '.join(unproven)}, where a score can exceed 1.",
+            "lead: of the agent over the better baseline. IQM: interquartile mean.",
+            "Brackets: paired 95% bootstrap intervals over the networks, and over training seeds if there are several.",
+        ]
+        for guest, means in self.alongside.items():
+            others = ", ".join(f"{column} {_cell(means[column], False)}" for column in _RESIDENTS)
+            notes.append(f"{guest}: IQM {_cell(means[guest])} over its {means[guest]['cases']} rows; there, {others}.")
+        if any(estimate["knows_later_users"] for row in self.rows for estimate in row["scores"].values()):
+            notes.append(f"{_APART} knows later users, which the task hides; left out of the IQM.")
+        return notes
+
+    def _title(self) -> str:
+        request = self.request
+        title = f"{request['suite']}, {request['split']} networks, seed {request['seed']}"
+        return title + ("" if request["networks"] is None else "; not the suite's own episodes, so not for citing")
+
+    def _section(self) -> list[tables.Section]:
+        header = ["task, shift", "episodes", *_RESIDENTS, "lead", *self._guests, "prize"]
+        means = [self._mean_line("IQM of tasks", self.means[BASE]), self._mean_line("IQM of all", self.means["all"])]
+        return [tables.Section(self._title(), [header, *map(self._line, self.rows), *means], self._notes())]
+
+    def __str__(self) -> str:
+        return tables.terminal(self._section())
+
+    def save(self, folder: Path) -> None:
+        """Write the table, the figure and each case's results, which `Results.load` opens."""
+        from wbba_bench.suite.figure import draw_suite
+
+        files = {_case_file(case.task, case.shift): case.results._document({}) for case in self._cases}
+        files["table.md"] = tables.markdown(self._section()).encode()
+        files["table.tex"] = tables.latex(self._section()).encode()
+        files[_FIGURE_FILE] = draw_suite(self._title(), self.rows, [*_RESIDENTS, *self._guests])
+        index = json.dumps(self.to_json() | {"files": digests(files)}, indent=2, allow_nan=False)
+        write_folder(folder, INDEX_FILE, index.encode() + b"\n", files)

@@ -1,0 +1,66 @@
+"""The suite's tasks and shifts. A change to any setting or count here needs a new `VERSION`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+VERSION = "wbba-suite-v1"
+BASE = "base"
+
+SHIFTS: dict[str, dict[str, Any]] = {
+    BASE: {},
+    "large": {"num_small_cells": 15, "num_users": 400},
+    "hotspot": {"layout": "hotspot"},
+    "indoor": {"config": {"macro_intercept_db": 47.3, "noise_figure_db": 9}},
+    "small array": {"num_small_cells": 3, "layout": "hotspot", "config": {"num_antennas": 8, "beam_group_size": 4}},
+}
+
+
+class Task(NamedTuple):
+    """An id with fixed arguments, and who plays it.
+
+    Attributes:
+        paper: the paper's algorithms that know no more than the task shows.
+        rules: the strongest other policies that are not learned.
+        episodes: without a shift.
+        shifted_episodes: under each shift.
+        quick: further arguments, which shorten an episode for a first look.
+        unshifted: the shifts that do not apply.
+    """
+
+    name: str
+    env: str
+    paper: tuple[str, ...]
+    rules: tuple[str, ...]
+    agent: str
+    settings: Mapping[str, Any] = {}
+    episodes: int = 200
+    shifted_episodes: int = 100
+    quick: Mapping[str, Any] = {}
+    unshifted: tuple[str, ...] = ()
+
+
+_PAPER = ("sinr", "cre", "offloading", "balancing", "distributed")
+_SEARCHES = ("lookahead", "local_search", "displacement")
+
+TASKS = (
+    Task("Offloading", "offloading", _PAPER, _SEARCHES, "offloading-ppo"),
+    Task("Association", "association", ("sinr", "cre"), ("greedy:start=macro", "threshold"), "association-ppo"),
+    Task("Snapshot", "snapshot", _PAPER, _SEARCHES, "offloading-ppo"),
+    Task("NoisySnapshot", "noisy-snapshot", _PAPER, (*_SEARCHES, "optimum"), "offloading-ppo"),
+    Task(
+        "HetNet",
+        "hetnet",
+        ("sinr", "cre", "offloading", "distributed"),
+        ("a3", "queue"),
+        "hetnet-ppo",
+        settings={"speed_mps": 14, "handover_loss": 0.2},
+        episodes=20,
+        shifted_episodes=10,
+        quick={"periods": 5},
+    ),
+)
+
+
+def cases() -> Iterator[tuple[Task, str]]:
+    """Each task with each shift that applies to it."""
+    return ((task, shift) for task in TASKS for shift in SHIFTS if shift not in task.unshifted)
