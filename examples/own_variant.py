@@ -13,7 +13,7 @@ def street(seed: int) -> Network:
     return Network.from_positions(cells, users, seed=seed, config=RadioConfig(num_antennas=32, beam_group_size=8))
 
 
-class Traffic:
+class Cars:
     """Users drive east or west, and come back in at the other end."""
 
     def reset(self, positions_m: np.ndarray, radius_m: float, rng: np.random.Generator) -> None:
@@ -27,7 +27,7 @@ class Traffic:
 gym.register(
     "MyLab/Street-v0",
     entry_point="wbba_env.envs:HetNetEnv",
-    kwargs={"network": street, "mobility": Traffic(), "handover_loss": 0.2},
+    kwargs={"network": street, "mobility": Cars(), "handover_loss": 0.2},
 )
 
 if __name__ == "__main__":
