@@ -63,6 +63,8 @@ def test_reference_tables_are_complete():
     [
         ("plain_ppo", "plain PPO"),
         ("maskable_ppo", "MaskablePPO"),
+        ("wrapped_model", "wrapped PPO"),
+        ("offline_dataset", "replays it exactly: True"),
         ("own_policy", "Cautious"),
         ("own_variant", "Period 1 of 100"),
         ("own_sites", "harbour"),
@@ -72,6 +74,7 @@ def test_reference_tables_are_complete():
 )
 def test_examples(name, expected, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     monkeypatch.setattr(sys, "argv", [name, "2048"])
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out

@@ -166,6 +166,6 @@ def reference_outcome(name: str, settings: Mapping[str, Any], core: Any, **reset
     _ = core.measured_network.link_rates  # Part of the network, not of any policy's time.
     plan = stopwatch.timing(policy.plan)(core, **{**problem.tuned.get(name, {}), **settings})
     outcome = problem.score(core, plan.association) | {"seconds": stopwatch.seconds}
-    # A bound for the measured network says nothing of the true one.
-    exact = core.measured_network is core.network
+    # A bound for the measured network says nothing of the true one, nor of another objective.
+    exact = core.measured_network is core.network and problem.objective.key == "sum_log_rate"
     return outcome | {"upper_bound": plan.upper_bound} if exact and plan.upper_bound is not None else outcome

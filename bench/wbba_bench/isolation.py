@@ -112,7 +112,7 @@ class Isolated:
 
     def __getstate__(self) -> dict[str, Any]:
         if self.stored is None:
-            raise ValueError(f"A policy cannot be sent to other processes ({self._fault}). Use one job.")
+            raise pickle.PicklingError(self._fault)
         return vars(self) | {"_original": None, "_logs": []}
 
     @contextmanager

@@ -2,10 +2,12 @@
 
 import copy
 import inspect
+import pickle
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import gymnasium
@@ -24,12 +26,26 @@ def is_model(policy: Any) -> bool:
     return base is not None and isinstance(policy, base.BaseAlgorithm)
 
 
+class Normaliser:
+    """What a ``VecNormalize`` does to observations, frozen. Its pickle leaves its environments behind."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+        state = vars(pickle.loads(pickled))
+        self.identity = joblib.hash([state.get(name) for name in ("norm_obs", "obs_rms", "clip_obs", "epsilon")])
+
+    @cached_property
+    def apply(self) -> Callable[[Any], Any]:
+        return pickle.loads(self._pickled).normalize_obs
+
+
 @dataclass
 class Model:
     """A model's policy. It predicts for a batch of observations, as the environment gives them.
 
     Attributes:
-        stages: the model's ``VecNormalize`` and the frame stacks of its ``VecFrameStack``, the innermost first.
+        stages: a `Normaliser` for each ``VecNormalize`` and a maker of stacks for each ``VecFrameStack``,
+            the innermost first.
         observation_space: the one beneath those.
         wrappers: the names of the Gymnasium wrappers that changed its observations or actions.
         statistics: those of each ``NormalizeObservation`` among them, the outermost first.
@@ -47,8 +63,8 @@ class Model:
         stacks: dict[int, Any]
         memory, stacks = state or (None, {})
         for place, stage in enumerate(self.stages):
-            if hasattr(stage, "normalize_obs"):
-                observations = stage.normalize_obs(observations)
+            if isinstance(stage, Normaliser):
+                observations = stage.apply(observations)
             elif place in stacks:
                 count = len(episode_start)
                 observations, _ = stacks[place].update(observations, np.zeros(count, bool), [{}] * count)
@@ -66,7 +82,7 @@ class Model:
         """Pickles of tensors hold addresses, and so differ from run to run."""
         network = getattr(self.policy, "policy", self.policy)
         weights = {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
-        normalisers = [(getattr(stage, "obs_rms", None), getattr(stage, "clip_obs", None)) for stage in self.stages]
+        normalisers = [getattr(stage, "identity", None) for stage in self.stages]
         return str(joblib.hash((repr(network), weights, normalisers, self.statistics)))
 
 
@@ -93,7 +109,7 @@ def _take_vector_wrappers(model: Model, env: Any) -> None:
     for layer in _vector_layers(env):
         inner = vars(layer).get("venv")
         if isinstance(layer, VecNormalize):
-            model.stages.insert(0, copy.deepcopy(layer))  # A copy leaves its environments behind.
+            model.stages.insert(0, Normaliser(pickle.dumps(layer)))
         elif isinstance(layer, VecFrameStack):
             model.stages.insert(0, _frame_stack(layer))
             model.observation_space = layer.venv.observation_space

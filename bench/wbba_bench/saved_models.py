@@ -8,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from wbba_bench.models import Model, was_normalised
+from wbba_bench.models import Model, Normaliser, was_normalised
 from wbba_env.toolkit import check_choice, printable, require
 
 _SPELLINGS = ("normaliser", "normalizer")
@@ -28,7 +28,7 @@ def _normaliser_beside(path: Path) -> Path:
     )
 
 
-def _read_normaliser(file: Path, space: Any) -> Any:
+def _read_normaliser(file: Path, space: Any) -> Normaliser:
     from stable_baselines3.common.vec_env import VecNormalize
 
     stored = file.read_bytes()
@@ -40,7 +40,7 @@ def _read_normaliser(file: Path, space: Any) -> Any:
         raise ValueError(f"{file} holds a {type(normaliser).__name__}, not a saved VecNormalize.")
     if normaliser.observation_space != space:
         raise ValueError(f"{file} normalises {normaliser.observation_space}, but the model reads {space}.")
-    return normaliser
+    return Normaliser(stored)
 
 
 def _read_policy(path: Path) -> tuple[Any, dict[str, Any]]:

@@ -62,10 +62,22 @@ def _runs_users_code(entry: Entry) -> bool:
     return own_settings or isinstance(entry.player, OwnPlayer) or not entry.scenario.is_ours
 
 
+def _check_sendable(entry: Entry) -> None:
+    try:
+        cloudpickle.dumps(entry)
+    except Exception as error:  # Pickling can fail in any way.
+        raise ValueError(
+            f"Policy {entry.label} or its environment cannot be sent to other processes ({error}). Use one job."
+        ) from None
+
+
 def run_sweep(
     jobs: Sequence[Job], folder: Path | None, workers: int, scheduler: str | None, title: str | None
 ) -> list[Arrays]:
     """Each job's measurements. Parts are kept in ``folder``; a ``title`` shows a progress bar."""
+    for job in jobs:
+        if (workers != 1 or scheduler) and _runs_users_code(job.entry):
+            _check_sendable(job.entry)
     parts = [(number, indices) for number, job in enumerate(jobs) for indices in _split(job)]
     done: dict[int, Arrays] = {}
     paths: list[Path] = []

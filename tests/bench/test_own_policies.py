@@ -14,15 +14,14 @@ from wbba_env.envs import HetNetEnv, SnapshotEnv
 SMALL = {"num_users": 12, "num_small_cells": 3}
 
 
-class Dice:
-    def __init__(self, seed):
-        self.rng = np.random.default_rng(seed)
-
-    def predict(self, observation):
-        return self.rng.integers(3), None
-
-
 def unruly_policies():
+    class Dice:
+        def __init__(self, seed):
+            self.rng = np.random.default_rng(seed)
+
+        def predict(self, observation):
+            return self.rng.integers(3), None
+
     scratch, calls = np.zeros(500_000), [0]
 
     def scribbling(network):
