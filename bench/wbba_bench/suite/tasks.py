@@ -39,19 +39,21 @@ class Task(NamedTuple):
     unshifted: tuple[str, ...] = ()
 
 
-_PAPER = ("sinr", "cre", "offloading", "balancing", "distributed")
+# CRE runs at the paper's bias, and at the best one on validation networks.
+_BY_SIGNAL = ("sinr", "cre", "cre:bias_db=8")
+_PAPER = (*_BY_SIGNAL, "offloading", "balancing", "distributed")
 _SEARCHES = ("lookahead", "local_search", "displacement")
 
 TASKS = (
     Task("Offloading", "offloading", _PAPER, _SEARCHES, "offloading-ppo"),
-    Task("Association", "association", ("sinr", "cre"), ("greedy:start=macro", "threshold"), "association-ppo"),
+    Task("Association", "association", _BY_SIGNAL, ("greedy:start=macro", "threshold"), "association-ppo"),
     Task("Snapshot", "snapshot", _PAPER, _SEARCHES, "offloading-ppo"),
     Task("NoisySnapshot", "noisy-snapshot", _PAPER, (*_SEARCHES, "optimum"), "offloading-ppo"),
     Task(
         "HetNet",
         "hetnet",
-        ("sinr", "cre", "offloading", "distributed"),
-        ("a3", "queue"),
+        (*_BY_SIGNAL, "offloading", "distributed"),
+        ("a3", "queue", "local_search"),
         "hetnet-ppo",
         settings={"speed_mps": 14, "handover_loss": 0.2},
         episodes=20,
