@@ -35,7 +35,8 @@ class HetNetParallelEnv(ParallelEnv):
 
     def __init__(self, *, reward: str = "shared", **settings: Any) -> None:
         self.reward = check_choice("reward", reward, ("shared", "marginal"))
-        self.central = HetNetEnv(**settings | {"pad_info": True})  # No agent is given the part that varies.
+        settings["pad_info"] = True  # No agent is given the part that varies.
+        self.central = HetNetEnv(**settings)
         self.render_mode = self.central.render_mode
         self.state_space = self.central.observation_space
         self.possible_agents = [f"user_{k}" for k in range(self.central.num_users)]

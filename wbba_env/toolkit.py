@@ -42,7 +42,7 @@ from wbba_env.problems.fairness import rate_outcome
 from wbba_env.problems.features import feature_space
 from wbba_env.problems.periods.queues import queue_gains
 from wbba_env.problems.problem import Measure, Outcome, Problem
-from wbba_env.problems.raw import pick, split_users
+from wbba_env.problems.raw import NOISE_SCALE, pick, split_users
 from wbba_env.problems.registry import (
     SHORT_NAMES,
     check_arguments,
@@ -57,6 +57,7 @@ from wbba_env.problems.registry import (
 )
 from wbba_env.problems.sequential.columns import DISPLACED_TOTAL, OPEN_GAIN
 from wbba_env.problems.sequential.rules import offload_by_rule
+from wbba_env.problems.vector import PaddingVectorEnv
 from wbba_env.rendering.scene import FIGURE_INCHES, Scene, as_text, printable
 from wbba_env.sources.generators import (
     FixedNetwork,

@@ -11,6 +11,7 @@ from gymnasium.utils import RecordConstructorArgs
 from wbba_env.checks import Flags, Ints, check_indices
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.problems import raw
+from wbba_env.problems.base import ProblemEnv
 from wbba_env.problems.decision import action_for
 
 _EVERY_NODE = ("beams", "array_gain", "noise", "handover_loss")
@@ -76,13 +77,16 @@ class CellActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs)
     no link stays where it is.
     """
 
+    _takes_cells = True
+
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
-        self._core: Any = env.unwrapped
-        if getattr(self._core, "candidates", None) != "all":
+        core = env.unwrapped
+        if not isinstance(core, ProblemEnv) or core.candidates != "all":
             raise ValueError('CellActions needs every cell on offer; make the environment with candidates="all".')
-        self._num_cells = self._core._batch.settings.most_cells
+        self._core = core
+        self._num_cells = core._batch.settings.most_cells
         self._shape = env.action_space.shape or ()
         if self._shape:
             self.action_space = spaces.MultiDiscrete(np.full(self._shape, self._num_cells))

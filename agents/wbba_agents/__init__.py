@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode
 from wbba_agents.agent import Agent
 from wbba_agents.config import TrainConfig
 from wbba_agents.loading import SHIPPED_AGENTS, load_agent
-from wbba_env.toolkit import Network, NetworkGenerator, find_spec, make_batch, require, takes
+from wbba_env.toolkit import Network, NetworkGenerator, PaddingVectorEnv, find_spec, make_batch, require
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -46,5 +46,6 @@ def make_vec_env(env: str = "offloading", num_envs: int = 64, **settings: Any) -
     from wbba_agents.vec_env import BatchesVecEnv
 
     spec = find_spec(env)
-    trim = takes(spec, "pad_info") and not settings.get("pad_info")
-    return BatchesVecEnv([make_batch(spec, num_envs, AutoresetMode.DISABLED, **settings)], trim)
+    batch = make_batch(spec, num_envs, AutoresetMode.DISABLED, **settings)
+    trim = isinstance(batch, PaddingVectorEnv) and not (spec.kwargs | settings).get("pad_info")
+    return BatchesVecEnv([batch], trim)

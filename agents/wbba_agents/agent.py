@@ -14,6 +14,7 @@ from wbba_baselines import Solution
 from wbba_env.toolkit import (
     AVAILABLE,
     BACKHAUL_RATE,
+    NOISE_SCALE,
     PRESENT,
     SHORT_NAMES,
     Arrays,
@@ -140,7 +141,7 @@ class Agent:
         """Stable-Baselines3's ``predict``: the best action, or with ``deterministic=False`` a softmax sample."""
         scores = self._score(observation)
         if not deterministic:
-            scores = scores + self._rng.gumbel(size=scores.shape)
+            return (scores + self._rng.gumbel(size=scores.shape)).argmax(axis=-1), None
         return scores.argmax(axis=-1), None
 
     def solve(self, network: Network, backhaul: str | None = None) -> Solution:
@@ -158,12 +159,19 @@ class Agent:
     def _associate(self, network: Network, backhaul: str) -> Ints:
         """Play ``network`` once, taking it as it is for the measurements."""
         spec = find_spec(SHORT_NAMES.get(self.env, self._form.env_id) if self._observation else self._form.env_id)
-        wanted = {"backhaul": backhaul, "candidates": self.candidates, "observation": self._observation}
+        wanted: dict[str, Any] = {
+            "backhaul": backhaul,
+            "candidates": self.candidates,
+            "observation": self._observation or self._form.observation,
+            "measurement_noise_db": 0.0,
+        }
         settings = {name: value for name, value in wanted.items() if value is not None and takes(spec, name)}
         env: Any = gymnasium.make(spec, network=network, disable_env_checker=True, **settings)
         observation, info = env.reset(seed=0)
         ended = False
         while not ended:
+            if isinstance(observation, dict) and "noise" in observation:
+                observation["noise"][:] = self._form.noise_db / NOISE_SCALE
             observation, _, terminated, truncated, info = env.step(self.predict(observation)[0])
             ended = terminated or truncated
         return info["association"]
@@ -178,7 +186,7 @@ class Agent:
             "form": asdict(self._form),
             "info": self.info,
         }
-        arrays = {}
+        arrays: Arrays = {}
         for i, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{i}": weight, f"bias_{i}": bias}
         write_archive(path, "agent", FORMAT_VERSION, header, arrays)

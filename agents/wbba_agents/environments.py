@@ -18,6 +18,7 @@ from wbba_env.toolkit import (
     largest_size,
     open_source,
     problem_of,
+    reshaping_layers,
     takes,
 )
 
@@ -62,7 +63,8 @@ def environment_variants(config: TrainConfig, network: Network | NetworkGenerato
         elif config.radio:
             settings["config"] = config.radio | settings.get("config", {})
         variants.settings.append(settings)
-        core = variants.make(-1).unwrapped
-        if getattr(core, "candidates", None) == "all":
-            settings["candidates"] = max(largest_size(generator_of(core))[1], 1)
+        env = variants.make(-1)
+        core = env.unwrapped
+        if (generator := generator_of(core)) and core.candidates == "all" and not reshaping_layers(env):
+            settings["candidates"] = max(largest_size(generator)[1], 1)
     return variants

@@ -18,6 +18,8 @@ class Form:
         all_users: whether an action has an entry for every user.
         num_actions: of one user.
         in_nats: for each column of the features, whether it holds squashed nats.
+        observation: the argument of that name, if it was given.
+        noise_db: the measurement noise that it was trained under.
     """
 
     env_id: str
@@ -25,6 +27,8 @@ class Form:
     all_users: bool
     num_actions: int
     in_nats: tuple[bool, ...]
+    observation: str | None = None
+    noise_db: float = 0.0
 
     @classmethod
     def of(cls, env: Any) -> Self:
@@ -38,6 +42,8 @@ class Form:
             all_users=all_users,
             num_actions=int(space.nvec.max() if all_users else space.n),
             in_nats=tuple(column.in_nats for column in problem.columns),
+            observation=env.spec.kwargs.get("observation"),
+            noise_db=getattr(env.unwrapped, "measurement_noise_db", 0.0),
         )
 
     @classmethod

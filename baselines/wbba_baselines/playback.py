@@ -10,7 +10,8 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import VectorEnv
 
 from wbba_baselines.catalogue import check_policy, find_policy
-from wbba_env.toolkit import Decision, Ints, Outcome, Problem, Stopwatch, action_for, play, reconfigure
+from wbba_env import CellActions
+from wbba_env.toolkit import NO_CELL, Decision, Ints, Outcome, Problem, Stopwatch, action_for, layers, play, reconfigure
 
 
 class CellNotOfferedWarning(UserWarning):
@@ -21,7 +22,7 @@ class _Reader:
     """Reads attributes from a single environment or from each of a batch, at most once."""
 
     def __init__(self, env: Any) -> None:
-        self._env = env.unwrapped if isinstance(env, VectorEnv) else env
+        self._env: Any = env.unwrapped if isinstance(env, VectorEnv) else env
         self._read: dict[str, list[Any]] = {}
 
     def __call__(self, name: str) -> list[Any]:
@@ -29,6 +30,12 @@ class _Reader:
             batched = hasattr(self._env, "get_attr")
             self._read[name] = list(self._env.get_attr(name)) if batched else [getattr(self._env.unwrapped, name)]
         return self._read[name]
+
+    def takes_cells(self) -> bool:
+        """Whether actions are cell numbers, as under ``CellActions``."""
+        if hasattr(self._env, "get_attr"):
+            return any(self("_takes_cells"))
+        return any(isinstance(layer, CellActions) for layer in layers(self._env))
 
 
 class _Member:
@@ -48,6 +55,13 @@ def _flat(observation: Any) -> Any:
     if isinstance(observation, spaces.GraphInstance):
         return np.array(observation.nodes).ravel()
     return np.array(observation).ravel()
+
+
+def _by_cell(decision: Decision) -> Decision:
+    """The same decision, with cell j behind action j."""
+    cells = np.arange(decision.offered.max() + 1)
+    offered = (decision.offered[:, :, None] == cells).any(axis=1)
+    return decision._replace(offered=np.where(offered, cells, NO_CELL))
 
 
 class ReferencePolicy:
@@ -77,6 +91,7 @@ class ReferencePolicy:
         online = self._policy.online if self._problem.online else None
         self._settings = {**(online or {}), **self._problem.tuned.get(policy, {}), **settings}
         self._action_shape = getattr(env, "single_action_space", env.action_space).shape
+        self._takes_cells = _Reader(env).takes_cells()
         self._plans: dict[int, tuple[Any, Ints]] = {}
         self._memories: dict[int, dict[str, Any]] = {}
         self._last_moment: Any = None
@@ -121,6 +136,8 @@ class ReferencePolicy:
         decision = env.decision
         if decision is None:  # This member of a batch is about to be reset.
             return np.zeros(self._action_shape, np.int64)
+        if self._takes_cells:
+            decision = _by_cell(decision)
         action, missing = action_for(decision, self._wanted(i, env), self._action_shape)
         if missing.any():
             self.substitutions += int(missing.sum())

@@ -13,13 +13,15 @@ from wbba_env.checks import Floats
 from wbba_env.compiler import Record, Records, allocating_kernel, kernel, record
 from wbba_env.model import streams
 from wbba_env.model.config import RadioConfig
-from wbba_env.model.streams import batch_log, in_unit_disc, normals, open_stream
+from wbba_env.model.streams import batch_exp, batch_log, in_unit_disc, normals, open_stream
 
 _NAMES = [*(setting.name for setting in fields(RadioConfig)), "noise_dbm", "array_gain"]
 RADIO = record(**dict.fromkeys(_NAMES, np.float64))
 
 # A link this far below the noise counts as absent; its backhaul share would round to 1.
 NO_LINK_SNR_DB = -120.0
+# Far past any real link. It keeps an absurd one finite.
+_HIGHEST_SNR_DB = 2000.0
 _LN_10 = math.log(10)
 _LN_2 = math.log(2)
 
@@ -102,7 +104,7 @@ def draw_losses(seed: np.uint64, radios: Records, cell_xy: Floats, user_xy: Floa
 
 @kernel
 def _linear(snr_db: float) -> float:
-    return math.exp(snr_db * (_LN_10 / 10)) if snr_db > NO_LINK_SNR_DB else 0.0
+    return batch_exp(min(snr_db, _HIGHEST_SNR_DB) * (_LN_10 / 10)) if snr_db > NO_LINK_SNR_DB else 0.0
 
 
 @kernel
@@ -138,11 +140,16 @@ def fill_sinr(radios: Records, loss_db: Floats, backhaul_db: Floats, sinr: Float
         snr = _linear(macro_db + radio.small_cell_antenna_gain_db - backhaul_db[j])
         backhaul_rate[j] = _capacity(radio.array_gain * snr)
     for k in range(len(loss_db)):
-        sinr[k, 0] = _linear(macro_db - loss_db[k, 0])
+        for j in range(loss_db.shape[1]):
+            sinr[k, j] = (small_db if j else macro_db) - loss_db[k, j]
+    flat = sinr.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = _linear(flat[i])
+    for k in range(len(loss_db)):
         # The strongest signal stays out of the sum: subtracting it again would cancel the weak ones.
         strongest, rest = 0.0, 1.0
         for j in range(1, loss_db.shape[1]):
-            snr = sinr[k, j] = _linear(small_db - loss_db[k, j])
+            snr = sinr[k, j]
             rest += min(snr, strongest)
             strongest = max(snr, strongest)
         for j in range(1, loss_db.shape[1]):

@@ -20,6 +20,11 @@ SIZE, CELLS, USERS, BACKHAUL_SHADOWING, USER_SHADOWING, MOTION, SUCCESSOR, MEASU
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LN_2 = math.log(2)
+# ln 2 in two parts. The first ends in zero bits, so that its multiples are exact.
+_LN_2_HIGH = 0.6931471803691238
+_LN_2_LOW = 1.9082149292705877e-10
+# Adding this rounds a number to an integer, which then stands in the lowest bits of the sum.
+_ROUNDER = 1.5 * 2.0**52
 
 
 @kernel
@@ -78,6 +83,21 @@ def batch_log(x: float) -> float:
     tail = 1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s * (1 / 19))))
     series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * tail))))
     return float(np.int32(exponent)) * _LN_2 + 2 * z * series
+
+
+@kernel
+def batch_exp(x: float) -> float:
+    """exp(x) for |x| < 700, to within a few rounding errors. Like `batch_log`, it lets a loop run on SIMD lanes.
+
+    With x = n ln 2 + r and |r| <= ln(2) / 2, exp(x) = 2**n exp(r), and the series of exp(r) needs 14 terms.
+    """
+    rounded = x * (1 / _LN_2) + _ROUNDER
+    n = rounded - _ROUNDER
+    r = x - n * _LN_2_HIGH - n * _LN_2_LOW
+    tail = 1 / 362_880 + r * (1 / 3_628_800 + r * (1 / 39_916_800 + r * (1 / 479_001_600 + r * (1 / 6_227_020_800))))
+    middle = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40_320 + r * tail))))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * middle)))
+    return np.int64(np.float64(series).view(np.int64) + (np.float64(rounded).view(np.int64) << 52)).view(np.float64)
 
 
 @allocating_kernel

@@ -71,6 +71,8 @@ class ProblemEnv(Seeding, gymnasium.Env[Any, Any]):
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
     problem: ClassVar[Problem]
     batch_class: ClassVar[type[Batch[Any]]]
+    # Tells reference policies, through any wrappers and batches, whether `CellActions` is among them.
+    _takes_cells = False
 
     def __init__(self, settings: Settings, render_mode: str | None) -> None:
         if render_mode is not None:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable
+from contextlib import closing
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -11,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from wbba_env.checks import check_choice
+from wbba_env.problems.late_batch import offer_late
 from wbba_env.problems.problem import Problem
 
 # What flags and stored files may call an id.
@@ -23,16 +25,18 @@ SHORT_NAMES = {
 }
 
 
-def _register(env_id: str, stem: str, **arguments: Any) -> None:
+def _register(env_id: str, stem: str, *, late_batch: bool = False, **arguments: Any) -> None:
     if env_id not in gymnasium.registry:
         entry = f"wbba_env.envs:{stem}"
         gymnasium.register(env_id, f"{entry}Env", vector_entry_point=f"{entry}VectorEnv", kwargs=arguments)
+        if late_batch:
+            offer_late(gymnasium.registry[env_id])
 
 
 def register_all() -> None:
     _register("WBBA/Association-v0", "Association")
     _register("WBBA/Offloading-v0", "Offloading")
-    _register("WBBA/HetNet-v0", "HetNet")
+    _register("WBBA/HetNet-v0", "HetNet", late_batch=True)
     _register("WBBA/Snapshot-v0", "Snapshot")
     _register("WBBA/NoisySnapshot-v0", "Snapshot", measurement_noise_db=4.0)
 
@@ -69,7 +73,7 @@ def problem_of(spec: EnvSpec) -> Problem:
     creator = _creator(spec)
     if inspect.isclass(creator) and not issubclass(creator, gymnasium.Wrapper):
         return declared_problem(creator, spec.id)
-    with gymnasium.make(spec) as env:
+    with closing(gymnasium.make(spec)) as env:
         return declared_problem(env.unwrapped, spec.id)
 
 

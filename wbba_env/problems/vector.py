@@ -17,7 +17,8 @@ from wbba_env.problems.raw import pick
 class ProblemVectorEnv(Seeding, VectorEnv):
     """Gives the trajectories of ``SyncVectorEnv``, stepping all episodes in compiled code.
 
-    ``settings`` are the single environment's. Where sizes vary, infos are always padded.
+    ``settings`` are the single environment's. Where sizes vary, infos are always padded. There is no checker
+    to disable; the argument is taken because ``gym.make`` takes it.
     """
 
     env_class: ClassVar[Any]
@@ -29,6 +30,7 @@ class ProblemVectorEnv(Seeding, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,
         **settings: Any,
     ) -> None:
         self._single: ProblemEnv = self._make_single(render_mode=render_mode, **settings)
@@ -154,6 +156,12 @@ class ProblemVectorEnv(Seeding, VectorEnv):
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """An attribute of each environment, such as ``network``, ``association`` or ``decision``."""
         return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        raise AttributeError(
+            f"A native batch is configured when it is made, so {name!r} cannot be set. "
+            'Pass it to gym.make_vec, or use vectorization_mode="sync".'
+        )
 
     def render(self) -> tuple[Any, ...]:
         return self.call("render")

@@ -41,12 +41,14 @@ class SharedUsersVecEnv(SlotsVecEnv):
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for batch, slots in zip(self.batches, self._slots, strict=True):
             rows, _, terminated, truncated, _ = batch.step(self._actions[slots].reshape(batch.num_envs, -1))
-            rewards += [over_macro for _, over_macro in batch.call("contributions")]
-            ended = terminated | truncated
             num_users = len(batch.single_action_space.nvec)
+            for _, over_macro in batch.call("contributions"):
+                rewards += [over_macro, np.zeros(num_users - len(over_macro))]  # Absent users get nothing.
+            ended = terminated | truncated
             dones.append(np.repeat(ended, num_users))
             last_rows = rows.reshape(batch.num_envs * num_users, -1)
             for slot in np.flatnonzero(dones[-1]).tolist():
-                infos[slots.start + slot] = {"terminal_observation": last_rows[slot], "TimeLimit.truncated": True}
+                cut_short = not terminated[slot // num_users]
+                infos[slots.start + slot] = {"terminal_observation": last_rows[slot], "TimeLimit.truncated": cut_short}
             observations.append(batch.reset(options={"reset_mask": ended})[0] if ended.any() else rows)
         return self._finish_step(self._by_user(observations), np.concatenate(rewards), np.concatenate(dones), infos)

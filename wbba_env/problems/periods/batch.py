@@ -5,17 +5,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from wbba_env.arrays import widened
 from wbba_env.checks import Flags, Floats, Ints
+from wbba_env.compiler import call_directly
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.network import Network, link_losses
 from wbba_env.problems import raw
 from wbba_env.problems.batch import Batch, OwnSettings, too_large
 from wbba_env.problems.decision import Decision
 from wbba_env.problems.features import feature_space
-from wbba_env.problems.periods import dynamics, features
+from wbba_env.problems.periods import credit, dynamics, features
 from wbba_env.problems.problem import Problem
 from wbba_env.rendering.scene import Scene
 
@@ -73,7 +75,7 @@ class PeriodBatch(Batch[OwnSettings]):
     def serve(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags]:
         """Serve one period. Return the rewards, and which episodes that has ended."""
         rewards = np.zeros(self.num_envs)
-        dynamics.serve(self.state, indices, actions, rewards)
+        call_directly(dynamics.serve, self.state, indices, actions, rewards)
         if rewards.min() == -np.inf:
             i = rewards.argmin()
             k = self.state.users["rate"][i, : self.state.episodes["num_users"][i]].argmin()
@@ -86,7 +88,7 @@ class PeriodBatch(Batch[OwnSettings]):
         state = self.state
         if not self.settings.raw:
             observations = np.zeros((len(indices), *state.links.shape[1:], len(self.problem.columns)), np.float32)
-            features.observe(state, self.radios, indices, observations)
+            call_directly(features.observe, state, self.radios, indices, observations)
             return observations.reshape(len(indices), -1)
         present = self._present(indices)
         return raw.observe_raw(
@@ -123,6 +125,11 @@ class PeriodBatch(Batch[OwnSettings]):
 
     def association(self, i: int) -> Ints:
         return self.state.users["cell"][i, : self.state.episodes["num_users"][i]].copy()
+
+    def contributions(self, i: int) -> tuple[Floats, Floats]:
+        if not self.state.episodes["step"][i]:
+            raise ResetNeeded("contributions() describes the last step; take one first.")
+        return call_directly(credit.contributions, self.state, i)
 
     def action_masks(self) -> Flags:
         """An absent user is offered action 0, since libraries need one to be valid."""

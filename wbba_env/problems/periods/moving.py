@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from wbba_env.checks import Flags, Floats, Ints
+from wbba_env.compiler import call_directly
 from wbba_env.model.measurement import measure
 from wbba_env.model.network import Network, link_losses, with_losses
 from wbba_env.problems.batch import too_large
-from wbba_env.problems.periods import credit, dynamics
+from wbba_env.problems.periods import dynamics
 from wbba_env.problems.periods.batch import PeriodBatch
 from wbba_env.problems.problem import Problem
 from wbba_env.problems.settings import Settings
@@ -73,7 +73,8 @@ class MovingBatch(PeriodBatch[MovingSettings]):
             for i in indices[followed].tolist():
                 self._follow(i, self._trajectories[i])
         if len(walking):
-            dynamics.walk_and_survey(self.state, self._walking.walks, walking, self.radios, self.settings.period_s)
+            walks = self._walking.walks
+            call_directly(dynamics.walk_and_survey, self.state, walks, walking, self.radios, self.settings.period_s)
         self._moved.clear()
         self._measured.clear()
         return rewards, np.zeros_like(ended), ended
@@ -115,11 +116,6 @@ class MovingBatch(PeriodBatch[MovingSettings]):
             least = self.settings.most_cells if self.settings.pad_info else 0
             info["beta"] = info["beta"][: max(self.state.episodes["num_cells"][0], least) - 1]
         return info
-
-    def contributions(self, i: int) -> tuple[Floats, Floats]:
-        if not self.state.episodes["step"][i]:
-            raise ResetNeeded("contributions() describes the last step; take one first.")
-        return credit.contributions(self.state, i)
 
     def scene(self, i: int) -> Scene:
         return replace(super().scene(i), caption=f"Period {self.state.episodes['step'][i]} of {self.periods}")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wbba_env.checks import Flags, Floats, Ints, check_flag
-from wbba_env.compiler import Records
+from wbba_env.compiler import Records, call_directly
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
@@ -32,7 +32,7 @@ class SnapshotBatch(PeriodBatch[SnapshotSettings]):
     can_stay = False
 
     def begin_random(self, indices: Ints, source: Records) -> None:
-        dynamics.begin_random(self.state, indices, self.seeds, self.radios, source)
+        call_directly(dynamics.begin_random, self.state, indices, self.seeds, self.radios, source)
 
     def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
         rewards, ended = self.serve(indices, actions)
@@ -60,6 +60,7 @@ class SnapshotEnv(ProblemEnv):
         observation: ``raw`` or ``features``.
         credit: add ``info["credit"]``, (users, actions): the change in the reward had that user
             alone taken that action.
+        pad_info: taken so that the same arguments suit every id. Infos are padded whatever its value.
 
     The other arguments are those of the sequential environments. With a range of ``num_users``, the actions of
     absent users are ignored.
@@ -79,11 +80,13 @@ class SnapshotEnv(ProblemEnv):
         observation: str = "raw",
         measurement_noise_db: float = 0.0,
         credit: bool = False,
+        pad_info: bool = True,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
+        check_flag("pad_info", pad_info)
         settings = SnapshotSettings(
             generator=make_generator(network, num_users, num_small_cells, config, layout),
             backhaul=backhaul,
@@ -93,6 +96,10 @@ class SnapshotEnv(ProblemEnv):
             credit=check_flag("credit", credit),
         )
         super().__init__(settings, render_mode)
+
+    def contributions(self) -> tuple[Floats, Floats]:
+        """What each user added to the reward: over being absent, and over being on the macro."""
+        return self._started.contributions(self._slot)
 
 
 class SnapshotVectorEnv(ProblemVectorEnv):

@@ -77,12 +77,12 @@ class SequentialBatch(Batch[SequentialSettings]):
             self._books = features.new_books(self._state)
 
     def begin_random(self, indices: Ints, source: Records) -> None:
-        dynamics.begin_random(self._state, indices, self.seeds, self.radios, source)
+        call_directly(dynamics.begin_random, self._state, indices, self.seeds, self.radios, source)
 
     def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
         rewards = np.zeros(self.num_envs)
         terminated = np.zeros(self.num_envs, np.bool_)
-        dynamics.advance(self._state, indices, actions, rewards, terminated)
+        call_directly(dynamics.advance, self._state, indices, actions, rewards, terminated)
         return rewards, terminated, np.zeros(self.num_envs, np.bool_)
 
     def step(self, action: Any) -> Step:
@@ -97,7 +97,7 @@ class SequentialBatch(Batch[SequentialSettings]):
         if self._books is None:
             return self._observe_raw(indices)
         observations = np.zeros((len(indices), *self._rows), np.float32)
-        features.observe(self._state, self._books, indices, observations)
+        call_directly(features.observe, self._state, self._books, indices, observations)
         return observations.reshape(len(indices), -1)
 
     def _observe_raw(self, indices: Ints) -> raw.Raw:
@@ -129,7 +129,7 @@ class SequentialBatch(Batch[SequentialSettings]):
 
     def _associations(self, indices: Ints) -> Ints:
         associations = np.full((len(indices), self._state.users.shape[1]), NO_CELL)
-        dynamics.fill_associations(self._state, indices, associations)
+        call_directly(dynamics.fill_associations, self._state, indices, associations)
         return associations
 
     def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:

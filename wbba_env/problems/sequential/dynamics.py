@@ -10,11 +10,14 @@ from wbba_env.model import streams
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.measurement import Channel, sense
 from wbba_env.model.objective import CELL, Band, clear, join_gain, sharing_terms, transfer
+from wbba_env.prefetch import prefetch
 from wbba_env.problems.links import LINK, rank_by_sinr, rank_links
 from wbba_env.sources.drawing import draw_network
 
 REWARD_MODES = ("dense", "terminal", "gain")
 DENSE, TERMINAL, GAIN = range(3)
+# Deciding in this many environments takes about as long as one read from memory.
+_PREFETCH_AHEAD = 4
 
 # Users start from SINR association and are all known, or else wait on the macro and are unknown until their turn.
 RULES = record(from_sinr=np.bool_, unified=np.bool_, reward=np.int64, noise_db=np.float64)
@@ -111,6 +114,13 @@ def begin_random(state: State, indices: Ints, seeds: Records, radios: Records, s
 
 
 @kernel
+def next_user(state: State, i: int) -> int:
+    """Who decides next in episode ``i``; once it is over, the user who decided last."""
+    episode = state.episodes[i]
+    return state.users[i, min(episode.step, episode.num_users - 1)].turn
+
+
+@kernel
 def _move(cells: Records, before: Record, after: Record, band: Band) -> float:
     """Take a user from one link to another, by way of the macro. Return the change in the objective."""
     gain = 0.0
@@ -150,7 +160,12 @@ def decide(state: State, i: int, rank: int) -> tuple[float, bool]:
 
 @kernel
 def advance(state: State, indices: Ints, actions: Ints, rewards: Floats, terminated: Flags) -> None:
-    for i in indices:
+    last = len(indices) - 1
+    for place, i in enumerate(indices):
+        ahead = indices[min(place + _PREFETCH_AHEAD, last)]
+        prefetch(state.cells[ahead, 0])
+        prefetch(state.links[ahead, next_user(state, ahead), 0])
+        prefetch(state.links[ahead, next_user(state, ahead), actions[ahead]])
         rewards[i], terminated[i] = decide(state, i, actions[i])
 
 

@@ -8,11 +8,12 @@ from wbba_env.checks import Ints
 from wbba_env.compiler import Record, Records, kernel, record
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.objective import CELL, Band, join_gain, other_shares, transfer
+from wbba_env.prefetch import prefetch
 from wbba_env.problems.columns import AVAILABLE, GAIN, GAIN_SCALE, PRESENT, RATE_SCALE
 from wbba_env.problems.features import Rows, describe_cell, squash, worth
 from wbba_env.problems.links import strongest_cell
 from wbba_env.problems.sequential import columns as col
-from wbba_env.problems.sequential.dynamics import State, band_of, decide
+from wbba_env.problems.sequential.dynamics import State, band_of, decide, next_user
 from wbba_env.problems.sequential.rivals import (
     ENLISTMENT,
     RIVAL,
@@ -208,8 +209,34 @@ def observe_one(state: State, books: Books, i: int, rows: Rows) -> None:
 
 
 @kernel
+def _prefetch_user(state: State, books: Books, i: int) -> None:
+    """What `observe_one` will read of the deciding user."""
+    k = next_user(state, i)
+    prefetch(books.bookmarks[i])
+    prefetch(books.enlistments[i, k])
+    prefetch(books.cells[i, 0])
+    for rank in range(state.links.shape[2]):
+        prefetch(state.links[i, k, rank])
+
+
+@kernel
+def _prefetch_cells(state: State, books: Books, i: int) -> None:
+    """What it will read of that user's small cells."""
+    k = next_user(state, i)
+    for rank in range(1, state.links.shape[2]):
+        j = max(state.links[i, k, rank].cell, 0)
+        prefetch(books.cells[i, j])
+        prefetch(books.suitors[i, j])
+        prefetch(books.rivals[i, j, 0])
+        prefetch(books.rivals[i, j, RIVAL_DEPTH // 2])
+
+
+@kernel
 def observe(state: State, books: Books, indices: Ints, observations: Rows) -> None:
+    last = len(indices) - 1
     for place, i in enumerate(indices):
+        _prefetch_user(state, books, indices[min(place + 2, last)])
+        _prefetch_cells(state, books, indices[min(place + 1, last)])
         observe_one(state, books, i, observations[place])
 
 
