@@ -92,7 +92,7 @@ class ProblemVectorEnv(Seeding, VectorEnv):
             truncated[running] |= self._steps[running] >= self.max_episode_steps
         ended = terminated | truncated
         self._restart(waiting)
-        self._waiting = np.flatnonzero(ended)
+        self._waiting = ended.nonzero()[0]
         final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and len(self._waiting):
             final = self._final(ended)
@@ -112,11 +112,13 @@ class ProblemVectorEnv(Seeding, VectorEnv):
 
     def _infos(self, mask: Flags) -> dict[str, Any]:
         """The infos of some episodes in Gymnasium's batched form: zeros for the others, and a mask for each key."""
-        indices = np.flatnonzero(mask)
+        indices = mask.nonzero()[0]
         infos = {}
         for key, rows in self._batch.infos(indices).items() if len(indices) else ():
-            infos[key] = np.zeros((self.num_envs, *rows.shape[1:]), rows.dtype)
-            infos[key][indices] = rows
+            infos[key] = rows
+            if len(indices) < self.num_envs:
+                infos[key] = np.zeros((self.num_envs, *rows.shape[1:]), rows.dtype)
+                infos[key][indices] = rows
             infos[f"_{key}"] = mask.copy()
         return infos
 

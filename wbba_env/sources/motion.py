@@ -53,6 +53,13 @@ def walk(stream: Stream, user_xy: Floats, walkers: Records, radius_m: float, per
     return moved
 
 
+@kernel
+def _renewal(distance_m: float, decorrelation_m: float, spread_db: float) -> tuple[float, float]:
+    """The part of a link's shadowing that is kept after a move, and the spread of what is drawn afresh."""
+    kept = math.exp(-distance_m / decorrelation_m)
+    return kept, spread_db * math.sqrt(1 - kept * kept)
+
+
 @allocating_kernel
 def follow(
     stream: Stream,
@@ -78,12 +85,11 @@ def follow(
             continue
         user_xy[k, 0] = new_xy[k, 0]
         user_xy[k, 1] = new_xy[k, 1]
-        kept = math.exp(-distances[k] / radio.macro_decorrelation_m)
-        fresh = radio.macro_shadowing_db * math.sqrt(1 - kept * kept)
-        for j in range(mean_db.shape[1]):
-            if j == 1:
-                kept = math.exp(-distances[k] / radio.access_decorrelation_m)
-                fresh = radio.access_shadowing_db * math.sqrt(1 - kept * kept)
+        kept, fresh = _renewal(distances[k], radio.macro_decorrelation_m, radio.macro_shadowing_db)
+        shadowing_db[k, 0] = kept * shadowing_db[k, 0] + fresh * noise[k, 0]
+        kept, fresh = _renewal(distances[k], radio.access_decorrelation_m, radio.access_shadowing_db)
+        for j in range(1, mean_db.shape[1]):
             shadowing_db[k, j] = kept * shadowing_db[k, j] + fresh * noise[k, j]
+        for j in range(mean_db.shape[1]):
             loss_db[k, j] = mean_db[k, j] + shadowing_db[k, j]
     return distances

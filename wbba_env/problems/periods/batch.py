@@ -76,8 +76,8 @@ class PeriodBatch(Batch[OwnSettings]):
         """Serve one period. Return the rewards, and which episodes that has ended."""
         rewards = np.zeros(self.num_envs)
         call_directly(dynamics.serve, self.state, indices, actions, rewards)
-        if rewards.min() == -np.inf:
-            i = rewards.argmin()
+        i = rewards.argmin()
+        if rewards[i] == -np.inf:
             k = self.state.users["rate"][i, : self.state.episodes["num_users"][i]].argmin()
             raise ValueError(f"User {k} has moved out of reach of every cell.")
         ended = np.zeros(self.num_envs, np.bool_)

@@ -77,7 +77,7 @@ class MovingBatch(PeriodBatch[MovingSettings]):
             call_directly(dynamics.walk_and_survey, self.state, walks, walking, self.radios, self.settings.period_s)
         self._moved.clear()
         self._measured.clear()
-        return rewards, np.zeros_like(ended), ended
+        return rewards, np.zeros(self.num_envs, np.bool_), ended
 
     def _follow(self, i: int, trajectory: Trajectory) -> None:
         trajectory.advance(self.settings.period_s)
@@ -111,11 +111,18 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         return super().infos(indices) | {"handovers": self.state.episodes["handovers"][indices]}
 
     def info(self) -> dict[str, Any]:
-        info = super().info()
-        if info:
-            least = self.settings.most_cells if self.settings.pad_info else 0
-            info["beta"] = info["beta"][: max(self.state.episodes["num_cells"][0], least) - 1]
-        return info
+        """What `infos` gives for a batch of one, read directly because every step needs it."""
+        episodes = self.state.episodes
+        if not episodes["step"][0]:
+            return {}
+        least_cells = self.settings.most_cells if self.settings.pad_info else 0
+        return {
+            "association": self.state.users["cell"][0].copy(),
+            "rates": self.state.users["rate"][0].copy(),
+            "beta": self.state.beta[0, : max(episodes["num_cells"][0], least_cells) - 1].copy(),
+            "sum_log_rate": episodes["value"].item(0),
+            "handovers": episodes["handovers"].item(0),
+        }
 
     def scene(self, i: int) -> Scene:
         return replace(super().scene(i), caption=f"Period {self.state.episodes['step'][i]} of {self.periods}")

@@ -19,12 +19,31 @@ _ENTRY = record(user=np.int64, rank=np.int64, cell=np.int64, rate=np.float64, lo
 _QUEUE = record(length=np.int64, last_admitted=np.float64, first_refused=np.float64)
 # A queue that refuses nobody, or admits nobody, would give an infinite margin.
 _WIDEST_MARGIN = 3.0
+# Up to this many values, comparing all pairs on SIMD lanes is quicker than a sort, whose branches cannot be predicted.
+_MOST_TO_COUNT = 400
 
 
 @kernel
 def log_ratio_with_cost(link: Record, present: int, cost: float) -> float:
     """What a user's measured log-rate gains on a link over the macro, before sharing and after handover costs."""
     return link.measured_log_ratio + cost * (int(link.cell == present) - int(present == 0))
+
+
+@allocating_kernel
+def _order_of(values: Floats) -> Ints:
+    """``np.argsort(values)``."""
+    if len(values) > _MOST_TO_COUNT:
+        return np.argsort(values)
+    order = np.full(len(values), -1)
+    for a in range(len(values)):
+        value = values[a]
+        lower = 0
+        for b in range(len(values)):
+            lower += values[b] < value
+        if order[lower] >= 0:  # A tie, which counting cannot break.
+            return np.argsort(values)
+        order[lower] = a
+    return order
 
 
 @allocating_kernel
@@ -52,7 +71,7 @@ def describe_queues(rows: Rows, links: Records, present: Ints, backhaul_rates: F
         queues[j].last_admitted = math.inf
         queues[j].first_refused = -math.inf
     seats = np.zeros(len(links), np.int64)
-    for place in np.argsort(lags[:count]):
+    for place in _order_of(lags[:count]):
         entry = entries[place]
         queue = queues[entry.cell]
         gain = join_gain(cells, entry.cell, entry.rate, entry.log_ratio, band)
