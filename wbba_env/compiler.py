@@ -62,6 +62,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def long_kernel(function: Function) -> Function:
+    """As `kernel`, for work long enough that other threads must run meanwhile, such as one that keeps a time limit."""
+    return _compile(function, _nrt=False, nogil=True)
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays."""
     return _compile(function, _nrt=True)

@@ -15,7 +15,7 @@ from wbba_env.checks import (
     real_array,
     require,
 )
-from wbba_env.compiler import Records, allocating_kernel, kernel, record
+from wbba_env.compiler import Records, allocating_kernel, kernel, long_kernel, record
 from wbba_env.files.archive import Arrays, check_format, read_archive, stamped, write_archive
 from wbba_env.files.atomic import replacing, write_json, write_text
 from wbba_env.files.sources import open_source

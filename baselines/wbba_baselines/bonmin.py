@@ -26,40 +26,47 @@ def bonmin(instance: Instance, *, time_limit: float = 30.0) -> Answer:
     The problem is not convex, so the answer comes with no bound.
     """
     time_limit = check_number("time_limit", time_limit, 0.001)
+    started = time.monotonic() - instance.setup_s
     require("casadi", "bonmin")
+    stop_at = time.time() + _left(started, _WORKING * time_limit)
     with tempfile.TemporaryDirectory(prefix="wbba-bonmin-") as name:
         folder = Path(name)
         np.savez(
             folder / "problem.npz",
             rates=instance.rates,
             backhaul_rates=instance.backhaul_rates,
-            unified=instance.band[0],
-            beams=instance.band[1],
+            unified=instance.band.unified,
+            beams=instance.band.beams,
             start=sinr(instance).association,
-            stop_at=time.time() + _WORKING * time_limit,
+            stop_at=stop_at,
         )
-        return Answer(_run_worker(folder, time_limit))
+        return Answer(_run_worker(folder, started, time_limit))
 
 
-def _run_worker(folder: Path, time_limit: float) -> Ints:
+def _left(started: float, seconds: float) -> float:
+    return max(started + seconds - time.monotonic(), 0.0)
+
+
+def _run_worker(folder: Path, started: float, time_limit: float) -> Ints:
     """The association that the worker finds, or a `SolverError`.
 
     BONMIN's own limit counts CPU time and is checked only between nodes, so it can be seconds late. On SIGINT it
     returns its best association at once. Windows cannot send that signal.
     """
-    command, late = [sys.executable, "-P", str(_WORKER)], False
+    command = [sys.executable, "-P", str(_WORKER)]
+    late = False
     with (
         (folder / "errors.txt").open("wb") as errors,
         subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors) as worker,
     ):
         try:
-            worker.wait(_WORKING * time_limit)
+            worker.wait(_left(started, _WORKING * time_limit))
         except subprocess.TimeoutExpired:
             late = True
             if os.name != "nt":
                 worker.send_signal(signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):
-                worker.wait((1 - _WORKING) * time_limit)
+                worker.wait(_left(started, time_limit))
         finally:
             worker.kill()
     if not worker.returncode and (folder / "association.npy").exists():

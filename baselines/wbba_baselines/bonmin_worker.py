@@ -15,10 +15,14 @@ import numpy as np
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # It is meant for BONMIN, which installs a handler of its own.
     data = np.load("problem.npz")
-    rates, backhaul, unified = data["rates"], data["backhaul_rates"], bool(data["unified"])
-    (num_users, num_cells), linked = rates.shape, rates > 0
+    rates = data["rates"]
+    backhaul = data["backhaul_rates"]
+    unified = bool(data["unified"])
+    num_users, num_cells = rates.shape
+    linked = rates > 0
     x = casadi.SX.sym("x", num_users, num_cells)
-    load, beta = casadi.SX.sym("K", num_cells), casadi.SX.sym("beta", 1 if unified else num_cells)
+    load = casadi.SX.sym("K", num_cells)
+    beta = casadi.SX.sym("beta", 1 if unified else num_cells)
 
     objective = casadi.dot(x, casadi.DM(np.log(np.where(linked, rates, 1)))) - casadi.dot(load, casadi.log(load + 1e-6))
     if unified:

@@ -6,16 +6,44 @@ tuned on validation networks; docs/policies.md gives them.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from wbba_baselines.instance import Instance, cells_of, value_of
+from wbba_baselines.instance import Instance, new_cells, objective
 from wbba_baselines.solution import Answer, Trace
-from wbba_env.toolkit import Floats, Ints, allocating_kernel, check_integer, check_number, kernel
+from wbba_baselines.stopping import slices
+from wbba_env.toolkit import Floats, Ints, Records, check_integer, check_number, kernel, long_kernel, occupy
+
+
+class _Steps(NamedTuple):
+    mu: float
+    nu: float
+
+
+class _Stations(NamedTuple):
+    """What the stations broadcast, (1 + small cells,) each: the two prices, the share and the revenue's offset d."""
+
+    mu: Floats
+    nu: Floats
+    beta: Floats
+    offset: Floats
+
+
+class _History(NamedTuple):
+    """The iterates of one inner loop: (iterations,) objectives, and (iterations, 1 + small cells) prices."""
+
+    values: Floats
+    mu: Floats
+    nu: Floats
+
 
 STARTS = (0.001, 0.1, 0.2, 0.3, 0.5)
-# Steps for mu and nu. A gentle nu lets a cell's own share grow; a unified share must be defended firmly.
-_PER_CELL_STEPS, _UNIFIED_STEPS = (0.3, 0.05), (1.0, 3.0)
+# A gentle nu lets a cell's own share grow; a unified share must be defended firmly.
+_PER_CELL_STEPS = _Steps(mu=0.3, nu=0.05)
+_UNIFIED_STEPS = _Steps(mu=1.0, nu=3.0)
+# The outer loop ends when no reported share changes by this much.
+_SETTLED = 1e-9
 
 
 def distributed(
@@ -31,46 +59,116 @@ def distributed(
     starts = list(initial_beta) if isinstance(initial_beta, Sequence | np.ndarray) else [initial_beta]
     if not starts:
         raise ValueError("initial_beta must hold at least one share from 0 to 0.999.")
-    tuned = _UNIFIED_STEPS if instance.band[0] else _PER_CELL_STEPS
-    steps = (
-        tuned[0] if mu_step is None else check_number("mu_step", mu_step, 0, 100),
-        tuned[1] if nu_step is None else check_number("nu_step", nu_step, 0, 100),
+    shares = [check_number("initial_beta", start, 0, 0.999) for start in starts]
+    tuned = _UNIFIED_STEPS if instance.band.unified else _PER_CELL_STEPS
+    steps = _Steps(
+        mu=tuned.mu if mu_step is None else check_number("mu_step", mu_step, 0, 100),
+        nu=tuned.nu if nu_step is None else check_number("nu_step", nu_step, 0, 100),
     )
     inner = check_integer("inner_iterations", inner_iterations, 1, 100_000)
     outer = check_integer("outer_iterations", outer_iterations, 1, 1000)
-    runs = []
-    for start in starts:
-        beta = check_number("initial_beta", start, 0, 0.999)
-        association, values, mu, nu, shares = _run(instance, beta, steps, inner, outer)
-        trace = Trace(beta, np.arange(len(values)) // inner, values, mu, nu, shares[:, 1:])
-        runs.append((values.max(), Answer(association, trace=trace)))
-    return max(runs, key=lambda run: run[0])[1]
+    runs = (_Run(instance, share, steps, inner, outer) for share in shares)
+    best = max(runs, key=lambda run: run.best_value)
+    return Answer(best.association, trace=best.trace())
+
+
+class _Run:
+    """The algorithm from one starting share. ``association`` is the best iterate, worth ``best_value``."""
+
+    def __init__(self, instance: Instance, initial_beta: float, steps: _Steps, inner: int, outer: int) -> None:
+        num_users, num_cells = instance.rates.shape
+        self.association = np.zeros(num_users, np.int64)
+        self.best_value = -math.inf
+        self._initial_beta = initial_beta
+        self._histories: list[_History] = []
+        self._shares: list[Floats] = []
+        stations = _Stations(*np.zeros((len(_Stations._fields), num_cells)))
+        # The prices at which the macro wants every user and a small cell wants one.
+        stations.mu[1:] = 1.0
+        stations.mu[0] = 1 + math.log(num_users)
+        reports = np.full(num_cells - 1, initial_beta)
+        for _ in range(outer):
+            _macro_sets_shares(instance, reports, stations)
+            previous = reports
+            reports = self._inner_loop(instance, stations, steps, inner)
+            if np.abs(reports - previous).max(initial=0.0) < _SETTLED:
+                break
+
+    def _inner_loop(self, instance: Instance, stations: _Stations, steps: _Steps, inner: int) -> Floats:
+        """Iterate at fixed shares. Each small cell then reports the least share that carries its last users."""
+        cells = new_cells(instance)
+        choices = np.empty_like(self.association)
+        history = _History(np.empty(inner), np.empty((inner, len(cells))), np.empty((inner, len(cells))))
+        for part in slices(inner, instance.rates.size):
+            self.best_value = _iterate(
+                instance,
+                stations,
+                steps,
+                part.start,
+                part.stop,
+                history,
+                cells,
+                choices,
+                self.association,
+                self.best_value,
+            )
+        self._histories.append(history)
+        self._shares.append(stations.beta[1:].copy())
+        return cells["beta"][1:]
+
+    def trace(self) -> Trace:
+        inner = len(self._histories[0].values)
+        return Trace(
+            initial_beta=self._initial_beta,
+            outer_iteration=np.repeat(np.arange(len(self._histories)), inner),
+            sum_log_rate=np.concatenate([history.values for history in self._histories]),
+            mu=np.concatenate([history.mu for history in self._histories]),
+            nu=np.concatenate([history.nu for history in self._histories]),
+            beta=np.repeat(self._shares, inner, axis=0),
+        )
+
+
+def _macro_sets_shares(instance: Instance, reports: Floats, stations: _Stations) -> None:
+    """The macro imposes the largest report on all, or lets each cell keep its own and updates every d_j.
+
+    The paper's formula is 0 / 0 for an empty cell. It keeps its last share, so that it can still win users.
+    """
+    if instance.band.unified:
+        stations.beta[1:] = reports.max(initial=0.0)
+        return
+    np.copyto(stations.beta[1:], reports, where=reports > 0)
+    stations.offset[1:] = [math.log1p(-share) for share in stations.beta[1:].tolist()]
+    stations.offset[0] = math.log1p(-sum(reports.tolist()) / instance.band.beams)
 
 
 @kernel
-def _users_choose(instance: Instance, beta: Floats, offset: Floats, mu: Floats, nu: Floats, association: Ints) -> None:
+def _users_choose(utility: Floats, rates: Floats, stations: _Stations, choices: Ints) -> None:
     """Each user takes the cell of highest revenue d_j + log r - mu_j - nu_j (1 - beta_j) r."""
-    for k in range(len(association)):
-        best, best_revenue = 0, -np.inf
+    mu, nu, beta, offset = stations
+    for k in range(len(choices)):
+        best = 0
+        best_revenue = -np.inf
         for j in range(len(mu)):
-            revenue = offset[j] + instance.utility[k, j] - mu[j] - nu[j] * (1 - beta[j]) * instance.rates[k, j]
+            revenue = offset[j] + utility[k, j] - mu[j] - nu[j] * (1 - beta[j]) * rates[k, j]
             if revenue > best_revenue:
-                best, best_revenue = j, revenue
-        association[k] = best
+                best = j
+                best_revenue = revenue
+        choices[k] = best
 
 
-@allocating_kernel
+@kernel
 def _stations_update_prices(
-    instance: Instance, association: Ints, beta: Floats, mu: Floats, nu: Floats, mu_step: float, nu_step: float
+    cells: Records, stations: _Stations, num_users: int, mu_step: float, nu_step: float
 ) -> None:
     """Each station picks the load K_j that it wants, and takes a projected subgradient step in mu and nu.
 
     A station scales its steps by its own load and backhaul rate, so that one size suits all of them.
     """
-    cells = cells_of(instance, association)
+    mu, nu, beta, _ = stations
     for j in range(len(cells)):
-        cell, capacity = cells[j], beta[j] * cells[j].backhaul_rate
-        wanted = min(math.exp(mu[j] + nu[j] * capacity - 1), len(association))
+        cell = cells[j]
+        capacity = beta[j] * cell.backhaul_rate
+        wanted = min(math.exp(mu[j] + nu[j] * capacity - 1), num_users)
         scale = max(wanted, cell.load, 1.0)
         mu[j] = max(mu[j] - mu_step / scale * (wanted - cell.load), 0.0)
         if j and cell.backhaul_rate > 0:
@@ -78,57 +176,31 @@ def _stations_update_prices(
             nu[j] = max(nu[j] - nu_step / (scale * cell.backhaul_rate) * slack, 0.0)
 
 
-@allocating_kernel
-def _small_cells_report(instance: Instance, association: Ints) -> Floats:
-    """Each small cell works out the least share that carries its users; entry 0 is unused."""
-    cells = cells_of(instance, association)
-    return np.array([cells[j].beta if j else 0.0 for j in range(len(cells))])
-
-
-@allocating_kernel
-def _macro_sets_shares(instance: Instance, reports: Floats, beta: Floats, offset: Floats) -> None:
-    """The macro imposes the largest report on all, or lets each cell keep its own and updates every d_j.
-
-    The paper's formula is 0 / 0 for an empty cell. It keeps its last share, so that it can still win users.
-    """
-    unified, beams, _ = instance.band
-    if unified:
-        beta[1:] = reports.max()
-        return
-    for j in range(1, len(beta)):
-        if reports[j] > 0:
-            beta[j] = reports[j]
-        offset[j] = math.log1p(-beta[j])
-    offset[0] = math.log1p(-reports.sum() / beams)
-
-
-@allocating_kernel
-def _run(
-    instance: Instance, initial_beta: float, steps: tuple[float, float], inner: int, outer: int
-) -> tuple[Ints, Floats, Floats, Floats, Floats]:
-    """One run: the best association, and each iterate's value, mu, nu and beta."""
-    num_users, num_cells = instance.rates.shape
-    mu, nu, beta, offset = np.zeros((4, num_cells))
-    reports = np.full(num_cells, initial_beta)
-    reports[0] = 0.0
-    # The prices at which the macro wants every user and a small cell wants one.
-    mu[:], mu[0] = 1.0, 1 + math.log(num_users)
-    values, history = np.empty(inner * outer), np.empty((3, inner * outer, num_cells))
-    association, best = np.zeros(num_users, np.int64), np.zeros(num_users, np.int64)
-    best_value, count = -np.inf, 0
-    for _ in range(outer):
-        _macro_sets_shares(instance, reports, beta, offset)
-        for t in range(inner):
-            _users_choose(instance, beta, offset, mu, nu, association)
-            values[count] = value_of(instance, association)
-            if values[count] > best_value:
-                best_value, best = values[count], association.copy()
-            for j in range(num_cells):
-                history[0, count, j], history[1, count, j], history[2, count, j] = mu[j], nu[j], beta[j]
-            count += 1
-            decay = 1 / math.sqrt(1 + t)
-            _stations_update_prices(instance, association, beta, mu, nu, steps[0] * decay, steps[1] * decay)
-        previous, reports = reports, _small_cells_report(instance, association)
-        if np.abs(reports - previous).max() < 1e-9:
-            break
-    return best, values[:count], history[0, :count], history[1, :count], history[2, :count]
+@long_kernel
+def _iterate(
+    instance: Instance,
+    stations: _Stations,
+    steps: _Steps,
+    start: int,
+    stop: int,
+    history: _History,
+    cells: Records,
+    choices: Ints,
+    best: Ints,
+    best_value: float,
+) -> float:
+    """Run inner iterations ``start`` to ``stop``. Keep the best iterate in ``best``, and return its value."""
+    for t in range(start, stop):
+        _users_choose(instance.utility, instance.rates, stations, choices)
+        occupy(cells, choices, instance.rates, instance.backhaul_rates, instance.band)
+        history.values[t] = objective(cells, choices, instance.utility, instance.band)
+        if history.values[t] > best_value:
+            best_value = history.values[t]
+            for k in range(len(best)):
+                best[k] = choices[k]
+        for j in range(len(cells)):
+            history.mu[t, j] = stations.mu[j]
+            history.nu[t, j] = stations.nu[j]
+        decay = 1 / math.sqrt(1 + t)
+        _stations_update_prices(cells, stations, len(choices), steps.mu * decay, steps.nu * decay)
+    return best_value

@@ -1,6 +1,7 @@
 """A network in the form that the policies work on, and the gains of single moves."""
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from wbba_env.toolkit import (
     Ints,
     Network,
     Records,
-    allocating_kernel,
     band_of,
     join_gain,
     kernel,
@@ -26,7 +26,8 @@ from wbba_env.toolkit import (
 class Instance(NamedTuple):
     """Link arrays are (users, 1 + small cells).
 
-    ``utility`` is log r, less any handover cost, and -inf where there is no link.
+    ``utility`` is log r, less any handover cost, and -inf where there is no link. ``setup_s`` is the time
+    that building the instance took, which counts towards a time limit.
     """
 
     sinr: Floats
@@ -35,33 +36,52 @@ class Instance(NamedTuple):
     backhaul_rates: Floats
     band: Band
     radio: Records
+    setup_s: float = 0.0
 
 
 def make_instance(
     network: Network, backhaul: str, previous: Ints | None = None, handover_loss: float = 0.0
 ) -> Instance:
     """The instance of one period; leaving the cell in ``previous`` costs a fraction of the rate."""
+    started = time.monotonic()
     rates = network.link_rates.T
     utility = np.log(rates, out=np.full(rates.shape, -np.inf), where=rates > 0)
     if previous is not None:
         utility += math.log1p(-handover_loss) * (np.arange(rates.shape[1]) != previous[:, None])
-    band, radio = band_of(network, backhaul), radio_record(network.config)
-    return Instance(network.sinr.T, rates, utility, network.backhaul_rates, band, radio)
+    return Instance(
+        sinr=network.sinr.T,
+        rates=rates,
+        utility=utility,
+        backhaul_rates=network.backhaul_rates,
+        band=band_of(network, backhaul),
+        radio=radio_record(network.config),
+        setup_s=time.monotonic() - started,
+    )
 
 
-@allocating_kernel
+def new_cells(instance: Instance) -> Records:
+    """(1 + small cells,) memory for the state of an association."""
+    return np.empty(instance.rates.shape[1], CELL)
+
+
 def cells_of(instance: Instance, association: Ints) -> Records:
-    cells = np.empty(instance.rates.shape[1], CELL)
+    """(1 + small cells,) the loads and shares at an association."""
+    cells = new_cells(instance)
     occupy(cells, association, instance.rates, instance.backhaul_rates, instance.band)
     return cells
 
 
-@allocating_kernel
 def value_of(instance: Instance, association: Ints) -> float:
     """The objective at an association."""
-    total = sharing_terms(cells_of(instance, association), instance.band)
+    return objective(cells_of(instance, association), association, instance.utility, instance.band)
+
+
+@kernel
+def objective(cells: Records, association: Ints, utility: Floats, band: Band) -> float:
+    """The objective at the association that ``cells`` holds."""
+    total = sharing_terms(cells, band)
     for k in range(len(association)):
-        total += instance.utility[k, association[k]]
+        total += utility[k, association[k]]
     return total
 
 

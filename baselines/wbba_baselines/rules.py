@@ -1,13 +1,29 @@
 """SINR association, the paper's heuristics and the plain rules."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from wbba_baselines.instance import Instance, cells_of, fill_worths, move
+from wbba_baselines.instance import Instance, cells_of, fill_worths, move, new_cells
 from wbba_baselines.solution import Answer
-from wbba_env.toolkit import Floats, Ints, Records, allocating_kernel, check_choice, check_number, join_gain, kernel
+from wbba_baselines.stopping import slices, steps_per_slice, stop_if_abandoned
+from wbba_env.toolkit import Floats, Ints, Records, check_choice, check_number, join_gain, kernel, long_kernel, occupy
 
 # A move must gain more than rounding error, or a search could cycle.
 _LEAST_GAIN = 1e-11
+_MACRO = 0
+_NOBODY = -1
+
+
+class _Waiting(NamedTuple):
+    """For each small cell, a linked list of the macro users still to come whose strongest small cell it is.
+
+    ``first`` is (1 + small cells,). ``following`` and ``cell``, the list that holds a user, are (users,).
+    """
+
+    first: Ints
+    following: Ints
+    cell: Ints
 
 
 def macro(instance: Instance) -> Answer:
@@ -30,7 +46,7 @@ def cre(instance: Instance, *, bias_db: float = 3.0) -> Answer:
 def offloading(instance: Instance) -> Answer:
     """The paper's Algorithm 2: from SINR, each macro user in turn moves to the small cell that gains most."""
     association = sinr(instance).association
-    _one_pass(instance, association, np.flatnonzero(association == 0), 1, False)
+    _one_pass(instance, association, np.flatnonzero(association == 0), may_return=False)
     return Answer(association)
 
 
@@ -38,7 +54,7 @@ def balancing(instance: Instance) -> Answer:
     """Offloading, then one pass in which small-cell users may move to other small cells."""
     association = offloading(instance).association
     users = np.argsort(association, kind="stable")[np.count_nonzero(association == 0) :]
-    _one_pass(instance, association, users, 1, False)
+    _one_pass(instance, association, users, may_return=False)
     return Answer(association)
 
 
@@ -50,7 +66,7 @@ def greedy(instance: Instance, *, start: str = "sinr") -> Answer:
     if check_choice("start", start, ("sinr", "macro")) == "sinr":
         return _offloading_pass(instance, look_ahead=False)
     association = np.zeros(len(instance.rates), np.int64)
-    _one_pass(instance, association, np.arange(len(association)), 0, False)
+    _one_pass(instance, association, np.arange(len(association)), may_return=True)
     return Answer(association)
 
 
@@ -61,13 +77,45 @@ def lookahead(instance: Instance) -> Answer:
 
 def local_search(instance: Instance) -> Answer:
     """From SINR, repeat the best single move until none gains."""
-    return Answer(_climb(instance, sinr(instance).association))
+    association = sinr(instance).association
+    cells = new_cells(instance)
+    worths = np.empty(len(cells))
+    while _climb(instance, cells, association, worths, steps_per_slice(instance.rates.size)):
+        stop_if_abandoned()
+    return Answer(association)
 
 
 def _offloading_pass(instance: Instance, look_ahead: bool) -> Answer:
     association = sinr(instance).association
-    _one_pass(instance, association, np.argsort(association == 0, kind="stable"), 0, look_ahead)
+    users = np.argsort(association == _MACRO, kind="stable")
+    _one_pass(instance, association, users, may_return=True, look_ahead=look_ahead)
     return Answer(association)
+
+
+def _one_pass(instance: Instance, association: Ints, users: Ints, may_return: bool, look_ahead: bool = False) -> None:
+    """Let ``users`` in turn take the best of their own cell, the small cells and, if they ``may_return``, the macro."""
+    num_users, num_cells = instance.rates.shape
+    cells = cells_of(instance, association)
+    worths = np.empty(num_cells)
+    waiting = _Waiting(np.full(num_cells, _NOBODY), np.full(num_users, _NOBODY), np.zeros(num_users, np.int64))
+    if look_ahead and num_cells > 1:
+        _enlist(instance, users[association[users] == _MACRO], waiting)
+    first_cell = _MACRO if may_return else 1
+    for part in slices(len(users), num_cells + (num_users if look_ahead else 0)):
+        _take_turns(instance, cells, association, users[part], first_cell, waiting, worths)
+
+
+def _enlist(instance: Instance, users: Ints, waiting: _Waiting) -> None:
+    """Put ``users``, in their order, on the lists of their strongest small cells."""
+    strongest = 1 + instance.rates[users, 1:].argmax(axis=1)
+    linked = instance.rates[users, strongest] > 0
+    order = np.argsort(strongest[linked], kind="stable")
+    listed = users[linked][order]
+    cells = strongest[linked][order]
+    waiting.cell[listed] = cells
+    waiting.following[listed[:-1]] = np.where(cells[:-1] == cells[1:], listed[1:], _NOBODY)
+    heads = np.diff(cells, prepend=_MACRO) > 0
+    waiting.first[cells[heads]] = listed[heads]
 
 
 @kernel
@@ -80,56 +128,61 @@ def _best_cell(worths: Floats, present: int, first_cell: int) -> int:
 
 
 @kernel
-def _later_gain(instance: Instance, cells: Records, j: int, k: int, following: Ints) -> float:
-    """The best gain on cell ``j`` among the macro users linked from ``k``; 0 if none gains."""
+def _later_gain(instance: Instance, cells: Records, j: int, waiting: _Waiting) -> float:
+    """The best gain on cell ``j`` among the users on its list; 0 if none gains."""
     best = 0.0
-    while k >= 0:
-        log_ratio = instance.utility[k, j] - instance.utility[k, 0]
-        best, k = max(best, join_gain(cells, j, instance.rates[k, j], log_ratio, instance.band)), following[k]
+    k = waiting.first[j]
+    while k != _NOBODY:
+        log_ratio = instance.utility[k, j] - instance.utility[k, _MACRO]
+        best = max(best, join_gain(cells, j, instance.rates[k, j], log_ratio, instance.band))
+        k = waiting.following[k]
     return best
 
 
-@allocating_kernel
-def _one_pass(instance: Instance, association: Ints, users: Ints, first_cell: int, look_ahead: bool) -> None:
-    """Let ``users`` in turn take the best of their own cell and those from ``first_cell`` on."""
-    cells = cells_of(instance, association)
-    worths = np.empty(len(cells))
-    # For each small cell, a list of the macro users still to come whose strongest small cell it is.
-    first, following, listed = (np.full(len(cells), -1), np.full(len(association), -1), np.zeros_like(association))
-    if look_ahead and len(cells) > 1:
-        for k in users[::-1]:
-            j = 1 + int(np.argmax(instance.rates[k, 1:]))
-            if association[k] == 0 and instance.rates[k, j] > 0:
-                following[k], first[j], listed[k] = first[j], k, j
+@long_kernel
+def _take_turns(
+    instance: Instance,
+    cells: Records,
+    association: Ints,
+    users: Ints,
+    first_cell: int,
+    waiting: _Waiting,
+    worths: Floats,
+) -> None:
+    """Each of ``users`` takes the best of its own cell and those from ``first_cell`` on."""
     for k in users:
         present = association[k]
-        first[listed[k]] = following[k]
-        move(instance, cells, association, k, 0)
+        waiting.first[waiting.cell[k]] = waiting.following[k]
+        move(instance, cells, association, k, _MACRO)
         fill_worths(instance, cells, k, worths)
         for j in range(1, len(cells)):
-            if first[j] >= 0 and worths[j] > -np.inf:
-                worths[j] -= _later_gain(instance, cells, j, first[j], following)
+            if waiting.first[j] != _NOBODY and worths[j] > -np.inf:
+                worths[j] -= _later_gain(instance, cells, j, waiting)
                 move(instance, cells, association, k, j)
-                worths[j] += _later_gain(instance, cells, j, first[j], following)
-                move(instance, cells, association, k, 0)
+                worths[j] += _later_gain(instance, cells, j, waiting)
+                move(instance, cells, association, k, _MACRO)
         move(instance, cells, association, k, _best_cell(worths, present, first_cell))
 
 
-@allocating_kernel
-def _climb(instance: Instance, association: Ints) -> Ints:
-    """Repeat the best single move, in place, until none gains."""
-    worths = np.empty(instance.rates.shape[1])
-    while True:
-        cells = cells_of(instance, association)
-        best_gain, best_user, best_cell = 0.0, -1, 0
+@long_kernel
+def _climb(instance: Instance, cells: Records, association: Ints, worths: Floats, moves: int) -> bool:
+    """Make the best single move, in place, up to ``moves`` times. False once no move gains."""
+    for _ in range(moves):
+        occupy(cells, association, instance.rates, instance.backhaul_rates, instance.band)
+        best_gain = 0.0
+        best_user = _NOBODY
+        best_cell = _MACRO
         for k in range(len(association)):
             present = association[k]
-            move(instance, cells, association, k, 0)
+            move(instance, cells, association, k, _MACRO)
             fill_worths(instance, cells, k, worths)
             move(instance, cells, association, k, present)
-            j = _best_cell(worths, present, 0)
+            j = _best_cell(worths, present, _MACRO)
             if worths[j] - worths[present] > best_gain:
-                best_gain, best_user, best_cell = worths[j] - worths[present], k, j
-        if best_user < 0:
-            return association
+                best_gain = worths[j] - worths[present]
+                best_user = k
+                best_cell = j
+        if best_user == _NOBODY:
+            return False
         association[best_user] = best_cell
+    return True

@@ -4,7 +4,7 @@ import numpy as np
 
 from wbba_baselines.instance import Instance, cells_of, fill_worths, move
 from wbba_baselines.solution import Answer
-from wbba_env.toolkit import Ints, allocating_kernel, check_number
+from wbba_env.toolkit import Floats, Ints, Records, check_number, long_kernel
 
 
 def threshold(instance: Instance, *, first_nats: float = 0.25, power: float = 0.5) -> Answer:
@@ -14,15 +14,18 @@ def threshold(instance: Instance, *, first_nats: float = 0.25, power: float = 0.
     a cell free for a later user who may gain more there.
     """
     first_nats = check_number("first_nats", first_nats, 0)
-    return Answer(_arrive(instance, first_nats, check_number("power", power, 0, 100)))
-
-
-@allocating_kernel
-def _arrive(instance: Instance, first_nats: float, power: float) -> Ints:
-    num_users, num_cells = instance.rates.shape
-    association = np.zeros(num_users, np.int64)
+    power = check_number("power", power, 0, 100)
+    association = np.zeros(len(instance.rates), np.int64)
     cells = cells_of(instance, association)
-    worths = np.empty(num_cells)
+    _arrive(instance, cells, association, first_nats, power, np.empty(len(cells)))
+    return Answer(association)
+
+
+@long_kernel
+def _arrive(
+    instance: Instance, cells: Records, association: Ints, first_nats: float, power: float, worths: Floats
+) -> None:
+    num_users, num_cells = instance.rates.shape
     for k in range(num_users):
         fill_worths(instance, cells, k, worths)
         worths[0] += first_nats * (1 - (k + 1) / num_users) ** power
@@ -31,4 +34,3 @@ def _arrive(instance: Instance, first_nats: float, power: float) -> Ints:
             if worths[j] > worths[best]:
                 best = j
         move(instance, cells, association, k, best)
-    return association

@@ -4,33 +4,44 @@ import math
 import time
 from functools import cache
 
-from wbba_baselines.instance import Instance, make_instance, value_of
-from wbba_baselines.optimum.branch_and_price import solve_per_cell
-from wbba_baselines.optimum.intervals import solve_unified
+from wbba_baselines.instance import Instance, make_instance
+from wbba_baselines.optimum.branch_and_price import search_per_cell
+from wbba_baselines.optimum.incumbent import Incumbent
+from wbba_baselines.optimum.intervals import search_unified
 from wbba_baselines.rules import macro
 from wbba_baselines.solution import Answer
+from wbba_baselines.stopping import run_until
 from wbba_env.toolkit import Network, check_number
 
-# Added to every bound, per user, to cover rounding in sums of logarithms.
-_ROUNDING = 1e-11
-_SOLVERS = {False: solve_per_cell, True: solve_unified}
+# HiGHS's tolerances allow no smaller gap.
+_LEAST_GAP = 1e-8
+# How long after the time limit a search may finish its step, and so improve the answer.
+_GRACE_S = 0.1
 
 
 @cache
 def _compile(unified: bool) -> None:
     """Solve a tiny network, so that compiling the kernels is not taken from a caller's time limit."""
     network = Network.from_path_loss([150.0, 150.0], [100.0], [[100.0, 110.0]])
-    _SOLVERS[unified](make_instance(network, "unified" if unified else "per_cell"), 1e-6, math.inf)
+    _solve(make_instance(network, "per_cell"), 1e-6, math.inf)
+    if unified:
+        _solve(make_instance(network, "unified"), 1e-6, math.inf)
+
+
+def _solve(instance: Instance, gap: float, time_limit: float) -> Answer:
+    deadline = time.monotonic() + max(time_limit - instance.setup_s, 0.0)
+    best = Incumbent(instance, macro(instance).association, max(gap, _LEAST_GAP), deadline)
+    if not len(instance.backhaul_rates):
+        best.prove(best.value)
+        return best.answer()
+    search = search_unified if instance.band.unified else search_per_cell
+    run_until(lambda: search(best), deadline + _GRACE_S)
+    return best.answer()
 
 
 def optimum(instance: Instance, *, gap: float = 1e-6, time_limit: float = 60.0) -> Answer:
     """An association within ``gap`` nats of a proven bound, or the best found after ``time_limit`` seconds."""
-    gap, time_limit = check_number("gap", gap, 0), check_number("time_limit", time_limit, 0)
-    _compile(instance.band[0])
-    deadline = time.monotonic() + time_limit
-    if instance.rates.shape[1] == 1:
-        association = macro(instance).association
-        bound = value_of(instance, association)
-    else:
-        association, bound = _SOLVERS[instance.band[0]](instance, max(gap, 1e-8), deadline)
-    return Answer(association, bound + _ROUNDING * len(association))
+    gap = check_number("gap", gap, 0)
+    time_limit = check_number("time_limit", time_limit, 0)
+    _compile(instance.band.unified)
+    return _solve(instance, gap, time_limit)

@@ -1,23 +1,35 @@
 """The linear programme that mixes columns, and whose duals are the prices for the bound."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wbba_baselines.instance import Instance
-from wbba_baselines.optimum.highs import is_optimal, new_model
+from wbba_baselines.optimum import highs
+from wbba_baselines.stopping import stop_if_abandoned
 from wbba_env.toolkit import Floats, Ints, backhaul_share, cell_term, macro_term
 
 # What the programme pays to break a row. It only steers the prices: the bound holds at any.
 _PENALTY = 1e4
+_TOLERANCE = 1e-9
+# A user whose sets weigh this much more than 1 in all needs a row.
+_OVERUSED = 1e-7
+
+
+class Loads(NamedTuple):
+    """A range of the macro's load, both ends included."""
+
+    fewest: int
+    most: int
 
 
 class Node(NamedTuple):
     """A set of associations: the links that they may use, (users, cells), and the macro's range of loads."""
 
     allowed: NDArray[np.bool_]
-    loads: tuple[int, int]
+    loads: Loads
 
 
 class Prices(NamedTuple):
@@ -37,6 +49,15 @@ class Column(NamedTuple):
     share: float
 
 
+class Mix(NamedTuple):
+    """The programme's solution: its value, its duals, each link's use (users, cells), and the sum of shares."""
+
+    value: float
+    prices: Prices
+    use: Floats
+    share: float
+
+
 class Master:
     """Rows: one choice per cell, the count of users, the sum of shares, and one per contested user.
 
@@ -45,16 +66,20 @@ class Master:
     """
 
     def __init__(self, instance: Instance, log_ratio: Floats) -> None:
-        self._instance, self._log_ratio = instance, log_ratio
+        self._instance = instance
+        self._log_ratio = log_ratio
         self._num_users, self._num_cells = log_ratio.shape
-        self._model = new_model(presolve="off", primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+        self._model = highs.new_model(
+            presolve="off", primal_feasibility_tolerance=_TOLERANCE, dual_feasibility_tolerance=_TOLERANCE
+        )
         self._columns: dict[int, Column] = {}
         self._known: set[tuple[int, bytes, int, float]] = set()
         self._user_rows: dict[int, int] = {}
         self._node: Node
         for j in range(self._num_cells):
             self._model.addRow(-np.inf if j else 1.0, 1.0, 0, [], [])
-        self._count_row, self._share_row = self._num_cells, self._num_cells + 1
+        self._count_row = self._num_cells
+        self._share_row = self._num_cells + 1
         self._model.addRow(self._num_users, self._num_users, 0, [], [])
         self._model.addRow(-np.inf, 0.0, 0, [], [])
         for row, sign in ((0, 1), (self._count_row, 1), (self._count_row, -1), (self._share_row, -1)):
@@ -79,7 +104,8 @@ class Master:
         """Offer small cell ``j`` with these sorted users; False if that is nothing new."""
         if not len(members):
             return False
-        load, rate_sum = float(len(members)), float(self._instance.rates[members, j].sum())
+        load = float(len(members))
+        rate_sum = float(self._instance.rates[members, j].sum())
         backhaul_rate = self._instance.backhaul_rates[j - 1]
         share = backhaul_share(rate_sum, load, backhaul_rate)
         value = self._log_ratio[members, j].sum() + cell_term(load, rate_sum, backhaul_rate, self._instance.band)
@@ -92,6 +118,7 @@ class Master:
         return self._add(column, macro_term(float(load), share, self._instance.band), -share)
 
     def _add_user_row(self, k: int) -> None:
+        stop_if_abandoned()
         holders = [index for index, column in self._columns.items() if k in column.members]
         self._user_rows[k] = self._model.getNumRow()
         self._model.addRow(-np.inf, 1.0, len(holders), holders, [1.0] * len(holders))
@@ -105,34 +132,45 @@ class Master:
                 self._add_user_row(k)
         for k, row in self._user_rows.items():
             self._model.changeRowBounds(row, -np.inf if node.allowed[k, 0] else 1.0, 1.0)
-        low, high = node.loads
-        for index, (j, members, load, _) in self._columns.items():
-            is_open = node.allowed[members, j].all() if j else low <= load <= high
+        for index, column in self._columns.items():
+            if column.cell:
+                is_open = bool(node.allowed[column.members, column.cell].all())
+            else:
+                is_open = node.loads.fewest <= column.load <= node.loads.most
             self._model.changeColBounds(index, 0.0, np.inf if is_open else 0.0)
 
-    def solve(self) -> tuple[float, Prices, Floats, float] | None:
-        """The value, the prices, each link's use and the sum of shares; None if HiGHS gives up."""
-        while True:
-            self._model.run()
-            if not is_optimal(self._model):
-                self._model.clearSolver()
-                self._model.run()
-                if not is_optimal(self._model):
-                    return None
+    def _run(self, seconds_left: Callable[[], float]) -> bool:
+        """Solve from the last basis or, if that fails, afresh."""
+        if highs.run(self._model, seconds_left()) and highs.is_optimal(self._model):
+            return True
+        self._model.clearSolver()
+        return highs.run(self._model, seconds_left()) and highs.is_optimal(self._model)
+
+    def _use(self, weights: Floats) -> tuple[Floats, float]:
+        """Each link's use, and the sum of shares, when the columns are mixed with these weights."""
+        use = np.zeros(self._log_ratio.shape)
+        shares = 0.0
+        for index in np.flatnonzero(weights > _TOLERANCE).tolist():
+            if (column := self._columns.get(index)) and column.cell:
+                use[column.members, column.cell] += weights[index]
+                shares += weights[index] * column.share
+        use[:, 0] = 1 - use.sum(axis=1)
+        return use, shares
+
+    def _prices(self, duals: Floats) -> Prices:
+        users = np.zeros(self._num_users)
+        users[list(self._user_rows)] = duals[list(self._user_rows.values())]
+        users[self._node.allowed[:, 0] & (users < 0)] = 0.0
+        return Prices(load=float(duals[self._count_row]), share=max(float(duals[self._share_row]), 0.0), users=users)
+
+    def solve(self, seconds_left: Callable[[], float]) -> Mix | None:
+        """The best mix of the open columns; None if HiGHS gives up or time runs out."""
+        while self._run(seconds_left):
             solution = self._model.getSolution()
-            weights, use, shares = np.array(solution.col_value), np.zeros(self._log_ratio.shape), 0.0
-            for index in np.flatnonzero(weights > 1e-9).tolist():
-                if (column := self._columns.get(index)) and column.cell:
-                    use[column.members, column.cell] += weights[index]
-                    shares += weights[index] * column.share
-            use[:, 0] = 1 - use.sum(axis=1)
-            broken = [k for k in np.flatnonzero(use[:, 0] < -1e-7).tolist() if k not in self._user_rows]
+            use, shares = self._use(np.array(solution.col_value))
+            broken = [k for k in np.flatnonzero(use[:, 0] < -_OVERUSED).tolist() if k not in self._user_rows]
             if not broken:
-                break
+                return Mix(self._model.getObjectiveValue(), self._prices(np.array(solution.row_dual)), use, shares)
             for k in broken:
                 self._add_user_row(k)
-        duals, user_prices = np.array(solution.row_dual), np.zeros(self._num_users)
-        user_prices[list(self._user_rows)] = duals[list(self._user_rows.values())]
-        user_prices[self._node.allowed[:, 0] & (user_prices < 0)] = 0.0
-        prices = Prices(float(duals[self._count_row]), max(float(duals[self._share_row]), 0.0), user_prices)
-        return self._model.getObjectiveValue(), prices, use, shares
+        return None

@@ -1,100 +1,209 @@
-"""The best set of users for one small cell, and the best state for the macro, at given prices."""
+"""The best set of users for one small cell, and the best state for the macro, at given prices.
+
+A set of K users is worth P + f(W): its sum of profits, and a convex function of its sum of weights. So a best
+set is a corner of the hull of the points (W, P), and holds the top K users by profit - theta * weight for some
+slope theta. One ranking at a slope gives the corner of every size, and two slopes bound all corners between them.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wbba_env.toolkit import Band, Floats, Ints, allocating_kernel, kernel, macro_term
+from wbba_env.toolkit import Band, Floats, Ints, Records, kernel, long_kernel, macro_term, record
+
+# A cell needs about ten slopes. The limit bounds the time of a call; meeting it loosens the bound, which stays true.
+MOST_SLOPES = 128
+# Nats by which a bound may exceed the best set and count as met. It is well above rounding error.
+_CLOSED = 1e-10
+# A slope, and the interval from it to the next steeper one: a bound on its sets, the largest size that may
+# still beat the best set, and the slope at which to split it.
+_SLOPE = record(theta=np.float64, steeper=np.int64, bound=np.float64, largest=np.int64, split=np.float64)
+
+
+class _Workspace(NamedTuple):
+    """``keys`` and ``heap`` are (users,). The sums over each slope's top users are (slopes, 1 + largest size)."""
+
+    keys: Floats
+    heap: Ints
+    slopes: Records
+    weight_sums: Floats
+    profit_sums: Floats
+
+
+def best_set(profit: Floats, weight: Floats, share_price: float) -> tuple[float, Ints]:
+    """Maximise sum(profit) - K log W - rho beta over all sets, with W = sum(weight) and beta = 1 - K / W.
+
+    Returns a bound on that worth and the sorted users of the best set, which is within 1e-10 of the bound.
+    The empty set is worth 0. Weights are at least 1, and a profit of -inf excludes a user.
+    """
+    keys = profit - np.log(weight)
+    heap = np.empty(len(profit), np.int64)
+    largest = _largest_size(keys, heap)
+    if not largest:
+        return 0.0, heap[:0]
+    weight_sums = np.empty((MOST_SLOPES, 1 + largest))
+    space = _Workspace(keys, heap, np.empty(MOST_SLOPES, _SLOPE), weight_sums, np.empty_like(weight_sums))
+    chosen = np.zeros(len(profit), np.bool_)
+    bound = _search(profit, weight, share_price, space, chosen)
+    return bound, chosen.nonzero()[0]
 
 
 @kernel
 def _sharing(size: int, weight: float, share_price: float) -> float:
-    """-K log W - rho beta, with beta = 1 - K / W. Convex and falling in W for rho >= 0."""
+    """f(W) = -K log W - rho beta. Convex and falling in W for rho >= 0."""
     return -size * math.log(weight) - share_price * (1 - size / weight)
 
 
-@allocating_kernel
-def _top(profit: Floats, weight: Floats, theta: float, size: int) -> Ints:
-    """The ``size`` users with the highest profit - theta * weight."""
-    return np.argsort(theta * weight - profit)[:size]
+@kernel
+def _sink(keys: Floats, heap: Ints, count: int, place: int) -> None:
+    """Restore a heap of ``count`` users, highest key first, below ``place``."""
+    user = heap[place]
+    while 2 * place + 1 < count:
+        child = 2 * place + 1
+        if child + 1 < count and keys[heap[child + 1]] > keys[heap[child]]:
+            child += 1
+        if keys[heap[child]] <= keys[user]:
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = user
 
 
-@allocating_kernel
-def _best_of_size(profit: Floats, weight: Floats, size: int, share_price: float) -> tuple[float, Ints]:
-    """The best set of exactly ``size`` users, and its worth.
+@kernel
+def _heap_up(keys: Floats, heap: Ints) -> int:
+    """Make a heap of the users whose key is finite, and count them. The top K then cost n + K log n."""
+    count = 0
+    for k in range(len(keys)):
+        if keys[k] > -np.inf:
+            heap[count] = k
+            count += 1
+    for place in range(count // 2 - 1, -1, -1):
+        _sink(keys, heap, count, place)
+    return count
 
-    A convex function of (sum of weights, sum of profits) peaks at a corner of those points' hull, and each
-    corner is a `_top` set. Between two corners, the slope of their chord finds another or proves there is none.
+
+@kernel
+def _pop(keys: Floats, heap: Ints, count: int) -> int:
+    """Take the top user off a heap of ``count``."""
+    top = heap[0]
+    heap[0] = heap[count - 1]
+    _sink(keys, heap, count - 1, np.int64(0))
+    return top
+
+
+@long_kernel
+def _largest_size(keys: Floats, heap: Ints) -> int:
+    """The largest size at which a set may be worth more than 0, given keys of profit - log weight.
+
+    By Jensen's inequality a set is worth at most sum(keys) - K log K, whose maximum is concave in K.
     """
-    light, heavy = size * weight.min(), size * weight.max()
-    steep, flat = size / light + share_price * size / light**2, size / heavy + share_price * size / heavy**2
-    corners = [_top(profit, weight, steep, size), _top(profit, weight, flat, size)]
-    chords = [(0, 1)]
-    while chords:
-        left, right = chords.pop()
-        left_weight, left_profit = weight[corners[left]].sum(), profit[corners[left]].sum()
-        width = weight[corners[right]].sum() - left_weight
-        if width > 1e-13 * left_weight:
-            theta = (profit[corners[right]].sum() - left_profit) / width
-            members = _top(profit, weight, theta, size)
-            if profit[members].sum() - left_profit - theta * (weight[members].sum() - left_weight) > 1e-11:
-                corners.append(members)
-                chords.append((left, len(corners) - 1))
-                chords.append((len(corners) - 1, right))
-    best, best_worth = corners[0], -np.inf
-    for members in corners:
-        worth = profit[members].sum() + _sharing(size, weight[members].sum(), share_price)
-        if worth > best_worth:
-            best, best_worth = members, worth
-    return best_worth, best
+    count = _heap_up(keys, heap)
+    total = 0.0
+    for size in range(1, count + 1):
+        total += keys[_pop(keys, heap, count - size + 1)]
+        if total <= size * math.log(size):
+            return size - 1
+    return count
 
 
-@allocating_kernel
-def best_set(profit: Floats, weight: Floats, share_price: float) -> tuple[float, Ints]:
-    """Maximise sum(profit) - K log W - rho beta over all sets, with W = sum(weight). The empty set is worth 0.
+@kernel
+def _rank(profit: Floats, weight: Floats, theta: float, space: _Workspace) -> int:
+    """Heap the users by profit - theta * weight, and count them."""
+    for k in range(len(profit)):
+        space.keys[k] = profit[k] - theta * weight[k]
+    return _heap_up(space.keys, space.heap)
 
-    By Jensen's inequality a set is worth at most the sum of its users' ``hope`` less K log K. That rules
-    out most sizes, and most users for the other sizes. A profit of -inf excludes a user.
+
+@kernel
+def _bound_interval(space: _Workspace, flat: int, share_price: float, best: float) -> None:
+    """Bound the corners between slope ``flat`` and the next steeper one.
+
+    Those of one size lie in the triangle of the two slopes' corners and the apex where their tangents meet.
+    A convex worth peaks at one of these three points, and ``best`` already counts the first two.
     """
-    users = np.flatnonzero(profit > -np.inf)
-    solo = profit[users] - np.log(weight[users])
-    order = np.argsort(-solo)
-    users, solo = users[order], solo[order]
-    profit, weight = profit[users], weight[users]
-    loose = np.cumsum(solo)
-    best, best_worth = users[:0], 0.0
-    for size in range(1, len(users) + 1):
-        crowding = size * math.log(size)
-        if loose[size - 1] - crowding <= best_worth:
+    interval = space.slopes[flat]
+    steep = interval.steeper
+    steep_theta = space.slopes[steep].theta
+    interval.bound = best
+    largest = 0
+    for size in range(1, interval.largest + 1):
+        width = space.weight_sums[flat, size] - space.weight_sums[steep, size]
+        rise = space.profit_sums[flat, size] - space.profit_sums[steep, size]
+        if width <= 0 or steep_theta <= interval.theta:
             continue
-        hope = solo - share_price / size * (1 - 1 / weight)
-        order = np.argsort(-hope)
-        leaders = order[:size]
-        margin = hope[leaders].sum() - crowding - best_worth
-        if margin <= 0:
+        run = min(max((rise - interval.theta * width) / (steep_theta - interval.theta), 0.0), width)
+        apex = space.profit_sums[steep, size] + steep_theta * run
+        apex += _sharing(size, space.weight_sums[steep, size] + run, share_price)
+        if apex > best:
+            largest = size
+        if apex > interval.bound:
+            interval.bound = apex
+            interval.split = min(max(rise / width, interval.theta), steep_theta)
+    interval.largest = largest
+
+
+@long_kernel
+def _search(profit: Floats, weight: Floats, share_price: float, space: _Workspace, chosen: NDArray[np.bool_]) -> float:
+    """Split the interval of highest bound until none beats the best set. Mark that set, and return the bound."""
+    slopes = space.slopes
+    largest = space.weight_sums.shape[1] - 1
+    best = bound = best_theta = 0.0
+    best_size = parent = np.int64(0)
+    for new in range(len(slopes)):
+        slope = slopes[new]
+        # The first two slopes enclose that of f at every set.
+        slope.theta = new * (1 + share_price) if new < 2 else slopes[parent].split
+        slope.largest = largest if new < 2 else slopes[parent].largest
+        count = _rank(profit, weight, slope.theta, space)
+        weight_sum = profit_sum = 0.0
+        for size in range(1, slope.largest + 1):
+            k = _pop(space.keys, space.heap, count - size + 1)
+            weight_sum += weight[k]
+            profit_sum += profit[k]
+            space.weight_sums[new, size] = weight_sum
+            space.profit_sums[new, size] = profit_sum
+            worth = profit_sum + _sharing(size, weight_sum, share_price)
+            if worth > best:
+                best = worth
+                best_size = size
+                best_theta = slope.theta
+        slope.bound = best
+        if new == 0:
             continue
-        floor = profit[leaders].sum() + _sharing(size, weight[leaders].sum(), share_price)
-        margin = max(min(margin, margin + best_worth - floor), 0.0)
-        # Anyone further behind the last leader would use up the whole margin.
-        hopeful = np.flatnonzero(hope >= hope[leaders[-1]] - margin - 1e-9)
-        worth, members = _best_of_size(profit[hopeful], weight[hopeful], size, share_price)
-        if worth > best_worth:
-            best, best_worth = users[hopeful[members]], worth
-    return best_worth, np.sort(best)
+        if new > 1:
+            slope.steeper = slopes[parent].steeper
+            _bound_interval(space, new, share_price, best)
+        slopes[parent].steeper = new
+        _bound_interval(space, parent, share_price, best)
+        for other in range(new + 1):
+            if slopes[other].bound > slopes[parent].bound:
+                parent = other
+        bound = max(slopes[parent].bound, best)
+        if bound <= best + _CLOSED:
+            break
+    if best_size:
+        count = _rank(profit, weight, best_theta, space)
+        for taken in range(best_size):
+            chosen[_pop(space.keys, space.heap, count - taken)] = True
+    return bound
 
 
 @kernel
 def best_macro_state(
-    loads: tuple[int, int], most_share: float, load_price: float, share_price: float, band: Band
+    fewest: int, most: int, most_share: float, load_price: float, share_price: float, band: Band
 ) -> tuple[float, int, float]:
     """Maximise macro_term(K0, B) - load_price K0 + share_price B; return (worth, K0, B).
 
-    K0 is an integer in ``loads`` and B lies in [0, most_share]. For each K0 the best B has a closed form.
+    K0 is an integer in [fewest, most] and B lies in [0, most_share]. For each K0 the best B has a closed form.
     """
-    best = (-np.inf, loads[0], 0.0)
-    for load in range(loads[0], loads[1] + 1):
-        share = min(max(band[1] - load / share_price, 0.0), most_share) if share_price > 0 else 0.0
+    best = (-np.inf, fewest, 0.0)
+    best_worth = -np.inf
+    for load in range(fewest, most + 1):
+        share = min(max(band.beams - load / share_price, 0.0), most_share) if share_price > 0 else 0.0
         worth = macro_term(float(load), share, band) - load_price * load + share_price * share
-        if worth > best[0]:
+        if worth > best_worth:
+            best_worth = worth
             best = (worth, load, share)
     return best
