@@ -3,6 +3,7 @@
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +18,10 @@ Record = Any
 Records = Any
 
 _MODEL = Path(__file__).with_name("model")
+# NUMBA_DISABLE_JIT=1 runs kernels as plain Python, for a debugger.
+_INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])
+# `linking` is tested up to this version. A later one compiles the same code, more slowly.
+_NEWEST_LINKED_NUMBA = (0, 68)
 
 
 def record(**fields: Any) -> np.dtype[Any]:
@@ -46,14 +51,24 @@ def _digest(module: str) -> int:
     return zlib.crc32(repr(checksums).encode() + Path(__file__).read_bytes())
 
 
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    if numba.version_info.short > _NEWEST_LINKED_NUMBA:
+        return numba.jit(**options)(function)
+    from wbba_env.linking import Kernel
+
+    return Kernel(function, targetoptions=options)
+
+
 def _compile(function: Function, **options: Any) -> Function:
+    if _INTERPRETED:
+        return function
     # numba checks only a function's own file before it reuses cached code. Naming the cache after its
     # callees' source keeps an edit to one from leaving stale copies inlined in its callers.
     function.__qualname__ += f"_{_digest(function.__module__):08x}"
-    try:
-        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        compiled = numba.njit(error_model="numpy", **options)(function)
+    options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = _dispatcher(function, options)
+    with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
+        compiled.enable_caching()
     return cast(Function, compiled)
 
 
