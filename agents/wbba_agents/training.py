@@ -60,6 +60,7 @@ class _Checkpoints(BaseCallback):
             self._best = self._sign * load_agent(folder).info[f"validation_{self._key}"]
         self.history: list[dict[str, float]] = []
         self.references: dict[str, float] = {}
+        self.remaining = 1.0  # The share of the run that was left when the present batch began.
 
     def _on_training_start(self) -> None:
         self._began = time.monotonic() - (self.history[-1]["seconds"] if self.history else 0.0)
@@ -70,6 +71,7 @@ class _Checkpoints(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
+        self.remaining = 1 - self.model.num_timesteps / self._config.steps
         interval = self._config.steps / self._config.checkpoints
         if not self.history or self.model.num_timesteps // interval > self.history[-1]["steps"] // interval:
             self._save()
@@ -144,6 +146,9 @@ def _learn(model: Any, config: TrainConfig, folder: Path, checkpoints: _Checkpoi
         # A resumed run goes on with networks that it has not seen.
         first = max(len(checkpoints.history) - 1, 0) * config.num_envs % (MAX_NETWORKS // 2)
         model.env.seed(network_seed("train", first, config.seed))
+        # Stable-Baselines3 reads the schedule where a batch ends, which leaves the last update a rate of 0.
+        schedule = model.lr_schedule
+        model.lr_schedule = lambda _: schedule(checkpoints.remaining)
         model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / runs.TENSORBOARD_FOLDER))]))
         try:
             model.learn(config.steps - model.num_timesteps, checkpoints, log_interval=None, reset_num_timesteps=False)
