@@ -14,10 +14,12 @@ from wbba_env.sources.seeds import network_seed
 
 if TYPE_CHECKING:
     from wbba_env.model.allocation import Allocation
+    from wbba_env.model.channel import ChannelModel
     from wbba_env.model.layouts import Hotspots
     from wbba_env.model.network import Network
-    from wbba_env.sources.generators import FixedSites, NetworkGenerator
+    from wbba_env.sources.generators import NetworkGenerator
     from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
+    from wbba_env.sources.sites import FixedSites
     from wbba_env.wrappers import CellActions, GraphObservation
 
 __version__ = "0.1.0"
@@ -25,6 +27,7 @@ __all__ = [
     "COLUMNS",
     "Allocation",
     "CellActions",
+    "ChannelModel",
     "FixedSites",
     "GraphObservation",
     "Hotspots",
@@ -42,8 +45,9 @@ COLUMNS = {problem: tuple(column.name for column in columns) for problem, column
 # These load on first use, because importing numba takes longer than everything else together.
 _MODULES = {
     "Allocation": "model.allocation",
-    "FixedSites": "sources.generators",
     "CellActions": "wrappers",
+    "ChannelModel": "model.channel",
+    "FixedSites": "sources.sites",
     "GraphObservation": "wrappers",
     "Hotspots": "model.layouts",
     "MobilityModel": "sources.mobility",

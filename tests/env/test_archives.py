@@ -68,9 +68,9 @@ def test_a_zero_gain_is_no_link(tmp_path):
 @pytest.mark.parametrize(
     ("unit", "arrays", "message"),
     [
-        ("db", GAINS, "looks like linear gains"),
-        ("linear", LOSSES, "set the unit to db"),
-        ("db", {name: -loss for name, loss in LOSSES.items()}, "change their sign"),
+        ("db", GAINS, "looks like linear power gains.* --unit linear"),
+        ("linear", LOSSES, "Give --unit db"),
+        ("db", {name: -loss for name, loss in LOSSES.items()}, "Give --unit db_gain"),
         (
             "db",
             {"macro": LOSSES["macro"], "other": 1},

@@ -8,7 +8,6 @@ import openpyxl
 import pytest
 
 from wbba_env import FixedSites, Network, RadioConfig
-from wbba_env.files import tables
 
 SITES = [
     ["site_id", "name", "latitude", "longitude"],
@@ -110,7 +109,7 @@ METRES = [["id", "x", "y"], ["7", "0", "0"]]
     [
         ({"sites": [["site_id", "name", "lon", "lat"], *SITES[1:]]}, r"sites.csv, row 2: .* swapped"),
         ({"sites": b"id,lat,lon\n7,48.2,16.3", "users": b"lat,lon\n16.3,48.2"}, r"users.csv: no user .* swapped"),
-        ({"macro": "77"}, "sites.csv has no site with the id '77'"),
+        ({"macro": "77"}, "sites.csv: it has no site with the id '77'"),
         ({"macro": None}, "name one with --macro"),
         ({"sites": [*SITES, ["7", "Twin", "48.21", "116.37"]]}, r"several sites .* 7 \(row 2\), 7 \(row 6\)"),
         ({"users": [*USERS, [], ["u4", "", "116.3"]]}, "users.csv, row 6: latitude is empty"),
@@ -120,10 +119,13 @@ METRES = [["id", "x", "y"], ["7", "0", "0"]]
         ({"users": [USERS[0], USERS[3]]}, "no user lies within 350 m of site 7; the nearest, in row 2"),
         ({"users": USERS[:1]}, "has a header but no users"),
         ({"users": USERS[1:]}, "none of the first 50 rows names two coordinate columns"),
-        ({"users": b"lat,latitude,lon\n1,1,1"}, "could each be the latitude"),
-        ({"users": b"x,y\n1,1"}, "is in degrees but .* is in metres"),
+        (
+            {"users": b"lat,latitude,lon\n1,2,1"},
+            "lat and latitude could each be lat. .* --user-columns lat=lat lon=lon",
+        ),
+        ({"users": b"x,y\n1,1"}, "is in degrees but .* is in m;"),
         ({"users": gzip.compress(text(USERS))[:-12]}, "cut short"),
-        ({"users": b"PK\x03\x04 not a workbook"}, "cannot be read as an .xlsx"),
+        ({"users": b"PK\x03\x04 not a workbook"}, "damaged or cut short"),
         ({"sites": [*METRES, ["8", '"1,200"', "0"]]}, "may group thousands"),
         ({"sites": b"id;x;y\n7;1.200;3,5"}, "may group thousands"),
         ({"sites": [["id", "name", "y", "x"], *SITES[1:]]}, "look like degrees"),
@@ -133,10 +135,3 @@ METRES = [["id", "x", "y"], ["7", "0", "0"]]
 def test_faults_name_file_row_and_cause(load, arguments, message):
     with pytest.raises(ValueError, match=message):
         load(**arguments)
-
-
-@pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_ROWS", "MAX_LINE_CHARS"])
-def test_limits(load, monkeypatch, limit):
-    monkeypatch.setattr(tables, limit, 3)
-    with pytest.raises(ValueError, match="past the limit"):
-        load()

@@ -5,8 +5,11 @@ from dataclasses import asdict
 
 from wbba_env.checks import check_positions
 from wbba_env.files.archive import read_archive, write_archive
+from wbba_env.model.channel import unsaved_channel
 from wbba_env.model.config import RadioConfig
-from wbba_env.model.network import FilePath, Network, check_losses
+from wbba_env.model.link_arrays import check_losses
+from wbba_env.model.network import FilePath, Network, origin_of
+from wbba_env.model.origin import Origin
 
 FORMAT_VERSION = 1
 _LOSSES = ("macro_loss_db", "backhaul_loss_db", "access_loss_db")
@@ -16,7 +19,8 @@ _POSITIONS = ("small_cell_positions_m", "user_positions_m")
 def save_network(network: Network, path: FilePath) -> None:
     header = {"config": asdict(network.config), "cell_ids": network.cell_ids, "user_ids": network.user_ids}
     arrays = {name: array for name in _LOSSES + _POSITIONS if (array := getattr(network, name)) is not None}
-    write_archive(path, "network", FORMAT_VERSION, header, arrays)
+    own_channel = {} if origin_of(network).channel is None else {"own_channel": True}
+    write_archive(path, "network", FORMAT_VERSION, header | own_channel, arrays)
 
 
 def load_network(path: FilePath) -> Network:
@@ -34,7 +38,8 @@ def load_network(path: FilePath) -> Network:
             positions = cell_xy, user_xy
         if sizes != {loss_db.shape}:
             raise ValueError("its ids, positions and losses differ in number")
-        return Network(config, loss_db, backhaul_db, positions, (cell_ids, user_ids))
+        origin = Origin(channel=unsaved_channel if header.get("own_channel") else None)
+        return Network(config, loss_db, backhaul_db, positions, (cell_ids, user_ids), origin)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: {error} is missing.") from None
     except (TypeError, ValueError) as error:

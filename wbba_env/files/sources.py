@@ -4,15 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from wbba_env.checks import check_choice
 from wbba_env.model.config import RadioConfig
 from wbba_env.model.network import Network
-from wbba_env.sources.generators import FixedNetwork, FixedSites, NetworkGenerator
+from wbba_env.sources.generators import FixedNetwork, NetworkGenerator
+from wbba_env.sources.sites import FixedSites
 
 _KEYS = {
     "network": ("network",),
-    "channels": ("channels", "unit"),
-    "sites": ("sites", "users", "macro", "num_users", "layout", "encoding", "merge_m"),
+    "channels": ("channels", "unit", "arrays", "no_link", "skip_bad"),
+    "sites": (
+        *("sites", "users", "macro", "num_users", "layout", "encoding", "merge_m", "site_columns", "user_columns"),
+        *("site_sheet", "user_sheet", "macro_tiers", "length_unit", "decimal", "skip_bad", "time", "time_unit"),
+    ),
 }
 
 
@@ -30,7 +33,7 @@ def open_source(source: Mapping[str, Any], radio: Mapping[str, Any]) -> NetworkG
     if "sites" in source:
         return FixedSites(**source, config=RadioConfig(**radio))
     if "channels" in source:
-        unit = check_choice("--unit", source.get("unit"), ("db", "linear"))
-        return FixedNetwork(Network.from_channels(source["channels"], unit=unit, config=RadioConfig(**radio)))
+        reading: dict[str, Any] = {"unit": None, **source}
+        return FixedNetwork(Network.from_channels(reading.pop("channels"), **reading, config=RadioConfig(**radio)))
     network = Network.load(source["network"])
     return FixedNetwork(network.with_config(replace(network.config, **radio)) if radio else network)

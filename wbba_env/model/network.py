@@ -1,7 +1,7 @@
 """One snapshot of a two-tier network."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wbba_env.checks import Floats, check_positions, check_seed, check_size, real_array
+from wbba_env.checks import Floats, check_positions, check_seed, check_size
 from wbba_env.model import propagation
 from wbba_env.model.allocation import Allocation, allocate
+from wbba_env.model.channel import ChannelModel, check_channel, draw_channel_losses
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import LayoutLike, check_layout
+from wbba_env.model.link_arrays import check_losses
+from wbba_env.model.origin import NO_ORIGIN, Origin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +53,7 @@ class Network:
     _loss_db: Floats
     _positions_m: tuple[Floats, Floats] | None
     _ids: tuple[Sequence[str] | None, Sequence[str] | None]
+    _origin: Origin
 
     def __init__(
         self,
@@ -58,6 +62,7 @@ class Network:
         backhaul_loss_db: Floats,
         positions_m: tuple[Floats, Floats] | None = None,
         ids: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None),
+        origin: Origin = NO_ORIGIN,
     ) -> None:
         """Internal: take over checked arrays. ``loss_db`` is (users, 1 + small cells); pairs are cells, users."""
         sinr, backhaul_rates = np.empty_like(loss_db), np.empty_like(backhaul_loss_db)
@@ -73,6 +78,7 @@ class Network:
             _loss_db=loss_db,
             _positions_m=positions_m,
             _ids=ids,
+            _origin=origin,
         )
         if not sinr[:, 0].all() and not (linked := sinr.any(axis=1)).all():
             raise ValueError(
@@ -89,13 +95,15 @@ class Network:
         *,
         config: ConfigLike | None = None,
         layout: LayoutLike = "uniform",
+        channel: ChannelModel | None = None,
     ) -> "Network":
         """Draw small cells and users in the macro's disc, as an environment does for the same seed."""
         config = check_config(config)
         check_size(num_users, num_small_cells, config.beam_group_size)
         seed = fresh_seed() if seed is None else check_seed(seed)
         cell_xy = propagation.draw_cells(np.uint64(seed), int(num_small_cells), config.radius_m)
-        return shadowed(config, cell_xy, draw_users(config, cell_xy, num_users, layout, seed), seed)
+        user_xy = draw_users(config, cell_xy, num_users, layout, seed)
+        return shadowed(config, cell_xy, user_xy, seed, origin=Origin(channel=check_channel(channel)))
 
     @classmethod
     def from_positions(
@@ -105,10 +113,12 @@ class Network:
         *,
         seed: int = 0,
         config: ConfigLike | None = None,
+        channel: ChannelModel | None = None,
     ) -> "Network":
-        """Apply the loss model to (x, y) rows relative to the macro; ``seed`` draws the shadowing."""
+        """Apply the loss model, or ``channel``, to (x, y) rows relative to the macro; ``seed`` draws the shadowing."""
         cell_xy = check_positions("small_cell_positions_m", small_cell_positions_m)
-        return shadowed(check_config(config), cell_xy, check_positions("user_positions_m", user_positions_m), seed)
+        user_xy = check_positions("user_positions_m", user_positions_m)
+        return shadowed(check_config(config), cell_xy, user_xy, seed, origin=Origin(channel=check_channel(channel)))
 
     @classmethod
     def from_path_loss(
@@ -131,25 +141,41 @@ class Network:
         layout: LayoutLike = "uniform",
         encoding: str | None = None,
         merge_m: float | None = None,
+        **reading: Any,
     ) -> "Network":
         """Read the site ``macro`` with the other sites and the users within ``config.radius_m`` of it.
 
-        Without ``macro`` a tier column must name it. Without ``users``, ``num_users`` (100) are drawn.
-        ``encoding`` names the code page of files that are not Unicode. Sites within ``merge_m`` of each
-        other count as one mast; that is 1 m in OpenCelliD exports, and otherwise off.
+        ``seed`` draws the shadowing, and the users unless a file lists them. The other arguments, and those in
+        ``reading``, are described under `FixedSites`.
         """
-        from wbba_env.sources.generators import FixedSites
+        from wbba_env.sources.sites import FixedSites
 
-        return FixedSites(
-            sites, users, macro, config=config, num_users=num_users, layout=layout, encoding=encoding, merge_m=merge_m
-        )(seed)
+        reading |= {"num_users": num_users, "layout": layout, "encoding": encoding, "merge_m": merge_m}
+        return FixedSites(sites, users, macro, config=config, **reading)(seed)
 
     @classmethod
-    def from_channels(cls, path: FilePath, *, unit: str, config: ConfigLike | None = None) -> "Network":
-        """Read the three link arrays from ``.npz`` or ``.mat``; ``unit`` is ``db`` (losses) or ``linear`` (gains)."""
+    def from_channels(
+        cls,
+        path: FilePath,
+        *,
+        unit: str,
+        config: ConfigLike | None = None,
+        arrays: Mapping[str, str] | None = None,
+        no_link: float | str | None = None,
+        skip_bad: bool = False,
+    ) -> "Network":
+        """Read the arrays ``macro``, ``backhaul`` and ``access`` from ``.npz`` or ``.mat``.
+
+        Args:
+            unit: ``db`` for losses, ``linear`` for power gains, ``db_gain`` or ``linear_loss``. An array may have
+                its own, as in ``db,backhaul=linear``.
+            arrays: from those three names to the file's own, such as ``{"macro": "result.PL"}``.
+            no_link: a value that marks a missing link, such as 0 or -999; ``"none"`` says that 0 dB is a true loss.
+            skip_bad: leave out and count the users without a link, instead of stopping.
+        """
         from wbba_env.files.channels import read_channels
 
-        return read_channels(path, unit, check_config(config))
+        return read_channels(path, unit, check_config(config), arrays=arrays, no_link=no_link, skip_bad=skip_bad)
 
     @classmethod
     def load(cls, path: FilePath) -> "Network":
@@ -168,7 +194,7 @@ class Network:
         """The same losses under other powers, antennas or noise."""
         config = check_config(config)
         check_size(self.num_users, self.num_small_cells, config.beam_group_size)
-        return Network(config, self._loss_db, self.backhaul_loss_db, self._positions_m, self._ids)
+        return Network(config, self._loss_db, self.backhaul_loss_db, self._positions_m, self._ids, self._origin)
 
     def allocate(self, association: ArrayLike, backhaul: str = "per_cell") -> Allocation:
         """Rates, shares and sum log-rate when user k joins cell ``association[k]``."""
@@ -183,6 +209,11 @@ class Network:
         if association is None or isinstance(association, Allocation):
             return plot(self, association, ax)
         return plot(self, self.allocate(association, backhaul), ax)
+
+    @property
+    def report(self) -> str:
+        """What `from_sites` or `from_channels` read, merged and left out; empty for any other network."""
+        return self._origin.report
 
     @property
     def num_users(self) -> int:
@@ -229,7 +260,8 @@ class Network:
         raise AttributeError(f"A Network is immutable; build a new one to change {name}.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.config, self._loss_db, self.backhaul_loss_db, self._positions_m, self._ids)
+        losses = self._loss_db, self.backhaul_loss_db
+        return type(self), (self.config, *losses, self._positions_m, self._ids, self._origin)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self.fingerprint == other.fingerprint
@@ -246,9 +278,20 @@ def link_losses(network: Network) -> Floats:
     return network._loss_db.copy()
 
 
-def with_losses(network: Network, loss_db: Floats, positions_m: tuple[Floats, Floats] | None = None) -> Network:
+def origin_of(network: Network) -> Origin:
+    return network._origin
+
+
+def with_losses(
+    network: Network,
+    loss_db: Floats,
+    positions_m: tuple[Floats, Floats] | None = None,
+    user_ids: Sequence[str] | None = None,
+) -> Network:
     """``network`` with other `link_losses`, and with these positions of cells and users, or none."""
-    return Network(network.config, loss_db, network.backhaul_loss_db, positions_m, network._ids)
+    ids = network._ids[0], user_ids or network._ids[1]
+    origin = Origin(channel=network._origin.channel) if positions_m else NO_ORIGIN
+    return Network(network.config, loss_db, network.backhaul_loss_db, positions_m, ids, origin)
 
 
 def fresh_seed(generator: np.random.Generator | None = None) -> int:
@@ -269,34 +312,9 @@ def shadowed(
     user_xy: Floats,
     seed: int,
     ids: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None),
+    origin: Origin = NO_ORIGIN,
 ) -> Network:
     """The network with these positions and a seed's shadowing."""
     check_size(len(user_xy), len(cell_xy), config.beam_group_size)
-    radio = propagation.radio_record(config)
-    loss_db, backhaul_db = propagation.draw_losses(np.uint64(check_seed(seed)), radio, cell_xy, user_xy)
-    return Network(config, loss_db, backhaul_db, (cell_xy, user_xy), ids)
-
-
-def check_losses(
-    config: RadioConfig, macro_db: ArrayLike, backhaul_db: ArrayLike, access_db: ArrayLike, lowest_db: float = 0.0
-) -> tuple[Floats, Floats]:
-    """Check three loss arrays against each other, and return the two that `Network` takes."""
-    named = {"macro_db": macro_db, "backhaul_db": backhaul_db, "access_db": access_db}
-    arrays = {name: real_array(name, value) for name, value in named.items()}
-    macro, backhaul, access = arrays.values()
-    if macro.ndim != 1:
-        raise ValueError(f"macro_db must have shape (users,), got {macro.shape}.")
-    if backhaul.ndim != 1:
-        raise ValueError(f"backhaul_db must have shape (small cells,), got {backhaul.shape}.")
-    check_size(len(macro), len(backhaul), config.beam_group_size)
-    shape = (len(backhaul), len(macro))
-    if access.shape != shape and (access.size or backhaul.size):
-        raise ValueError(f"access_db must have shape (small cells, users) = {shape}, got {access.shape}.")
-    for name, array in arrays.items():
-        if (array < lowest_db).any():
-            index = np.argwhere(array < lowest_db)[0].tolist()
-            raise ValueError(
-                f"{name}{index} is {array[tuple(index)]:g}, but a loss must be from {lowest_db:g} dB to inf. "
-                "If these are gains in dB, change their sign."
-            )
-    return np.ascontiguousarray(np.vstack([macro, access.reshape(shape)]).T), backhaul.copy()
+    loss_db, backhaul_db = draw_channel_losses(origin.channel, config, cell_xy, user_xy, check_seed(seed))
+    return Network(config, loss_db, backhaul_db, (cell_xy, user_xy), ids, origin)

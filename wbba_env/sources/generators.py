@@ -1,6 +1,5 @@
 """Sources of networks: anything that turns a seed into a `Network`."""
 
-import logging
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -9,9 +8,10 @@ import numpy as np
 
 from wbba_env.checks import check_integer, check_seed, check_size
 from wbba_env.compiler import Records
+from wbba_env.model.channel import ChannelModel, check_channel
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import Hotspots, LayoutLike, check_layout
-from wbba_env.model.network import FilePath, Network, draw_users, shadowed
+from wbba_env.model.network import Network
 from wbba_env.sources.drawing import SOURCE, draw_size
 
 Size = int | tuple[int, int]
@@ -32,14 +32,25 @@ class RandomNetworks:
     config: RadioConfig
     layout: Hotspots
 
-    def __call__(self, seed: int) -> Network:
+    def __call__(self, seed: int, channel: ChannelModel | None = None) -> Network:
         size = draw_size(np.uint64(check_seed(seed)), self.record)
-        return Network.random(*size, seed, config=self.config, layout=self.layout)
+        return Network.random(*size, seed, config=self.config, layout=self.layout, channel=channel)
 
     @cached_property
     def record(self) -> Records:
         """This source as `draw_network` takes it."""
         return np.array([(*self.num_users, *self.num_small_cells, self.layout.fraction, self.layout.radius_m)], SOURCE)
+
+
+@dataclass(frozen=True)
+class OwnChannelNetworks:
+    """The positions and the shadowing of ``random``, under a user's law. Compiled code cannot draw these."""
+
+    random: RandomNetworks
+    channel: ChannelModel
+
+    def __call__(self, seed: int) -> Network:
+        return self.random(seed, self.channel)
 
 
 @dataclass(frozen=True)
@@ -51,46 +62,9 @@ class FixedNetwork:
     def __call__(self, seed: int) -> Network:
         return self.network
 
-
-class FixedSites:
-    """Networks on the sites of a file. Each seed draws the shadowing, and the users unless a file lists them.
-
-    The arguments are those of `Network.from_sites`.
-
-    Attributes:
-        report: how many rows of each file were used, and how many lay outside the radius.
-    """
-
-    def __init__(
-        self,
-        sites: FilePath,
-        users: FilePath | None = None,
-        macro: str | int | None = None,
-        *,
-        config: RadioConfig | None = None,
-        num_users: int | None = None,
-        layout: str | Hotspots = "uniform",
-        encoding: str | None = None,
-        merge_m: float | None = None,
-    ) -> None:
-        from wbba_env.files.sites import read_deployment
-
-        if users is not None and (num_users is not None or layout != "uniform"):
-            raise ValueError("num_users and layout describe drawn users; leave them out with a users file.")
-        self.config, self._layout = check_config(config), check_layout(layout)
-        self._num_users = 100 if num_users is None else num_users
-        self._deployment = read_deployment(sites, users, macro, self.config, encoding, merge_m)
-        check_size(self._num_users, len(self._deployment.cell_xy), self.config.beam_group_size)
-        self.report = self._deployment.report
-        logging.getLogger("wbba_env").info(self.report)
-
-    def __call__(self, seed: int) -> Network:
-        site, cell_xy = self._deployment, self._deployment.cell_xy.copy()
-        if site.user_xy is None:
-            user_xy = draw_users(self.config, cell_xy, self._num_users, self._layout, check_seed(seed))
-        else:
-            user_xy = site.user_xy.copy()
-        return shadowed(self.config, cell_xy, user_xy, seed, (site.cell_ids, site.user_ids))
+    @property
+    def report(self) -> str:
+        return self.network.report
 
 
 def _size_range(name: str, size: Any, lowest: int) -> tuple[int, int]:
@@ -108,6 +82,7 @@ def make_generator(
     num_small_cells: Size | None = None,
     config: ConfigLike | None = None,
     layout: LayoutLike | None = None,
+    channel: ChannelModel | None = None,
 ) -> NetworkGenerator:
     """The source that an environment's arguments describe."""
     if network is None:
@@ -115,8 +90,16 @@ def make_generator(
         cells = _size_range("num_small_cells", 10 if num_small_cells is None else num_small_cells, 0)
         config = check_config(config)
         check_size(users[1], cells[1], config.beam_group_size)
-        return RandomNetworks(users, cells, config, check_layout("uniform" if layout is None else layout))
-    given = {"num_users": num_users, "num_small_cells": num_small_cells, "config": config, "layout": layout}
+        random = RandomNetworks(users, cells, config, check_layout("uniform" if layout is None else layout))
+        channel = check_channel(channel)
+        return random if channel is None else OwnChannelNetworks(random, channel)
+    given = {
+        "num_users": num_users,
+        "num_small_cells": num_small_cells,
+        "config": config,
+        "layout": layout,
+        "channel": channel,
+    }
     if extra := [name for name, value in given.items() if value is not None]:
         raise ValueError(f"network already fixes {' and '.join(extra)}; give one or the other.")
     if isinstance(network, Network):
@@ -136,6 +119,8 @@ def generate(generator: NetworkGenerator, seed: int) -> Network:
 
 def largest_size(generator: NetworkGenerator) -> tuple[int, int]:
     """(users, small cells) that spaces must hold. A user's generator is judged by its network for seed 0."""
+    if isinstance(generator, OwnChannelNetworks):
+        generator = generator.random
     if isinstance(generator, RandomNetworks):
         return generator.num_users[1], generator.num_small_cells[1]
     network = generate(generator, 0)
