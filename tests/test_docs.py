@@ -68,6 +68,8 @@ def test_reference_tables_are_complete():
         ("own_policy", "Cautious"),
         ("own_variant", "Period 1 of 100"),
         ("own_sites", "harbour"),
+        ("two_slope", "a3"),
+        ("radio_map", "handovers on the radio map"),
         ("many_agents", "handovers"),
         ("record_gif", "hetnet.gif"),
     ],

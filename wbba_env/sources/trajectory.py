@@ -2,23 +2,32 @@
 
 import numpy as np
 
-from wbba_env.checks import check_positions
+from wbba_env.checks import Floats, check_positions
 from wbba_env.model import streams
-from wbba_env.model.network import Network, link_losses, with_losses
+from wbba_env.model.channel import shadowing_radio, user_losses
+from wbba_env.model.network import Network, link_losses, origin_of, with_losses
 from wbba_env.model.propagation import mean_losses, radio_record
 from wbba_env.sources.mobility import MobilityModel
 from wbba_env.sources.motion import follow
+from wbba_env.sources.replay import Replay
 
 
 class Trajectory:
-    """The losses of ``start`` as its users move; without a model it stands still."""
+    """The losses of ``start`` as its users move by a model or along a trace; without either it stands still.
 
-    def __init__(self, start: Network, mobility: MobilityModel | None, seed: int) -> None:
+    Attributes:
+        moved_m: (users,) how far each went in the last period.
+        arrived: (users,) who has just entered the cell.
+    """
+
+    def __init__(self, start: Network, mobility: MobilityModel | Replay | None, seed: int) -> None:
         self.start = start
         self.loss_db = link_losses(start)
         self.moved_m = np.zeros(start.num_users)
+        self.arrived = np.zeros(start.num_users, np.bool_)
         self._mobility = mobility
-        self._radio = radio_record(start.config)
+        self._channel = origin_of(start).channel
+        self._radio = radio_record(start.config) if self._channel is None else shadowing_radio(start.config)
         self._network: Network | None = start
         if mobility is None:
             return
@@ -26,24 +35,50 @@ class Trajectory:
             raise ValueError("Users cannot move in a network that has losses but no positions. Use speed_mps=0.")
         self.cell_xy = start.small_cell_positions_m.copy()
         self.user_xy = start.user_positions_m.copy()
-        self.shadowing_db = self.loss_db - mean_losses(self._radio, self.cell_xy, self.user_xy)
         self.stream = streams.open_stream(np.uint64(seed), streams.MOTION)
-        mobility.reset(self.user_xy.copy(), start.config.radius_m, np.random.default_rng([seed, streams.MOTION]))
+        self.shadowing_db = self._first_shadowing()
+        if not isinstance(mobility, Replay):
+            mobility.reset(self.user_xy.copy(), start.config.radius_m, np.random.default_rng([seed, streams.MOTION]))
+
+    def _first_shadowing(self) -> Floats:
+        if self._channel is None:
+            return self.loss_db - mean_losses(self._radio, self.cell_xy, self.user_xy)
+        absent = np.isinf(self.loss_db)
+        shadowing_db = self.loss_db - np.where(absent, 0, user_losses(self._channel, self.cell_xy, self.user_xy))
+        # An absent link hides its shadowing, which it needs once the user walks into reach.
+        config = self.start.config
+        spreads_db = np.where(absent.nonzero()[1], config.access_shadowing_db, config.macro_shadowing_db)
+        shadowing_db[absent] = spreads_db * streams.normals(self.stream, len(spreads_db))
+        return shadowing_db
+
+    def _next_positions(self, mobility: MobilityModel | Replay, period_s: float) -> Floats:
+        if isinstance(mobility, Replay):
+            moved = mobility.step(period_s)
+            self.arrived = mobility.arrived
+            return moved
+        moved = check_positions("The mobility model's result", mobility.step(self.user_xy.copy(), period_s))
+        if moved.shape != self.user_xy.shape:
+            raise ValueError(f"The mobility model must return shape {self.user_xy.shape}, got {moved.shape}.")
+        return moved
 
     def advance(self, period_s: float) -> None:
         if self._mobility is None:
             return
-        moved = check_positions("The mobility model's result", self._mobility.step(self.user_xy.copy(), period_s))
-        if moved.shape != self.user_xy.shape:
-            raise ValueError(f"The mobility model must return shape {self.user_xy.shape}, got {moved.shape}.")
+        moved = self._next_positions(self._mobility, period_s)
         self.moved_m = follow(
             self.stream, self._radio, self.cell_xy, self.user_xy, moved, self.loss_db, self.shadowing_db
         )
+        if self._channel is not None:  # Then ``follow`` has left those who moved with their shadowing alone.
+            movers = self.moved_m > 0
+            self.loss_db[movers] += user_losses(self._channel, self.cell_xy, self.user_xy[movers])
+        self.moved_m[self.arrived] = 0.0
         self._network = None
 
     @property
     def network(self) -> Network:
         """The present snapshot."""
         if self._network is None:
-            self._network = with_losses(self.start, self.loss_db.copy(), (self.cell_xy.copy(), self.user_xy.copy()))
+            positions_m = self.cell_xy.copy(), self.user_xy.copy()
+            user_ids = self._mobility.ids if isinstance(self._mobility, Replay) else None
+            self._network = with_losses(self.start, self.loss_db.copy(), positions_m, user_ids)
         return self._network

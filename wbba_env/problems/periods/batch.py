@@ -27,6 +27,7 @@ class PeriodBatch(Batch[OwnSettings]):
 
     Attributes:
         can_stay: whether a last action always offers the present cell.
+        periods: (envs,) the length of each episode.
     """
 
     can_stay: ClassVar[bool]
@@ -35,7 +36,7 @@ class PeriodBatch(Batch[OwnSettings]):
         self, problem: Problem, settings: OwnSettings, num_envs: int, periods: int = 1, handover_loss: float = 0.0
     ) -> None:
         super().__init__(problem, settings, num_envs)
-        self.periods = periods
+        self.periods = np.full(num_envs, periods)
         self.handover_loss = handover_loss
         self.num_actions = 1 + settings.num_candidates + self.can_stay
         self.action_space = spaces.MultiDiscrete([self.num_actions] * settings.most_users)
@@ -81,7 +82,7 @@ class PeriodBatch(Batch[OwnSettings]):
             k = self.state.users["rate"][i, : self.state.episodes["num_users"][i]].argmin()
             raise ValueError(f"User {k} has moved out of reach of every cell.")
         ended = np.zeros(self.num_envs, np.bool_)
-        ended[indices] = self.state.episodes["step"][indices] == self.periods
+        ended[indices] = self.state.episodes["step"][indices] == self.periods[indices]
         return rewards, ended
 
     def observe(self, indices: Ints) -> Any:
@@ -139,7 +140,7 @@ class PeriodBatch(Batch[OwnSettings]):
 
     def decision(self, i: int) -> Decision | None:
         episode = self.state.episodes[i]
-        if episode.step == self.periods:
+        if episode.step == self.periods[i]:
             return None
         return Decision(
             env=self.problem.name,

@@ -31,6 +31,7 @@ USER = record(
     present_rank=np.int64,
     log_macro=np.float64,
     moved_m=np.float64,
+    arrived=np.bool_,  # It has just entered the cell, and starts on its best link without a handover.
     # Of the period last served. Before the first, ``cell`` is that of SINR association.
     cell=np.int64,
     previous_cell=np.int64,
@@ -102,7 +103,7 @@ def _offer(state: State, i: int, k: int, radio: Record, channel: Channel) -> Non
     log_macro = rank_links(links[:ranked], radio, channel, k)
     user.log_macro, _ = log_macro
     # A user whose link has faded to nothing falls onto the best that is left.
-    if state.episodes[i].step == 0 or channel.sinr[k, user.cell] == 0:
+    if state.episodes[i].step == 0 or user.arrived or channel.sinr[k, user.cell] == 0:
         user.present_rank = rank_by_sinr(links[:ranked], channel, k)
         return
     for rank in range(ranked):
@@ -144,6 +145,7 @@ def begin(state: State, i: int, seed: np.uint64, radios: Records, loss_db: Float
         user = state.users[i, k]
         user.cell = state.links[i, k, user.present_rank].cell if k < episode.num_users else NO_CELL
         user.rate = user.moved_m = 0.0
+        user.arrived = False
         if k < episode.num_users and user.cell == NO_CELL:
             raise ValueError("A random user has no link to any cell. Lower radius_m or the losses in config.")
 
@@ -159,10 +161,10 @@ def begin_random(state: State, indices: Ints, seeds: Records, radios: Records, s
 @kernel
 def _choose(user: Record, links: Records, rank: int) -> None:
     """An action that offers nothing stays."""
+    user.previous_cell = max(links[user.present_rank].cell, 0) if user.arrived else user.cell
     if links[rank].cell != NO_CELL:
         user.present_rank = rank
     link = links[user.present_rank]
-    user.previous_cell = user.cell
     user.cell = max(link.cell, 0)
     user.served_link_rate = link.rate
     user.served_log_ratio = link.log_ratio

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from wbba_env.checks import Floats, check_integer, check_number
+from wbba_env.model.channel import ChannelModel
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
-from wbba_env.model.network import Network
+from wbba_env.model.network import Network, origin_of
 from wbba_env.problems.base import ProblemEnv, warn_of_varying_info
 from wbba_env.problems.fairness import fairness_problem, rate_outcome
 from wbba_env.problems.periods import columns
@@ -18,6 +19,7 @@ from wbba_env.problems.problem import Measure, Outcome
 from wbba_env.problems.vector import PaddingVectorEnv
 from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
 from wbba_env.sources.mobility import WALKING_MPS, MobilityModel, RandomWaypoint
+from wbba_env.sources.replay import describe_replay, replay_caption
 
 Speed = float | tuple[float, float]
 _SECONDS_A_DAY = 86_400
@@ -35,12 +37,16 @@ def _describe(env: "HetNetEnv") -> dict[str, Any]:
     if speed is None:
         speed = 0.0 if env.network.user_positions_m is None else WALKING_MPS
     timing = {name: getattr(env, name) for name in ("handover_loss", "periods", "period_s")}
+    if env._speed is None and (instant := origin_of(env._started.start_network(env._slot)).instant):
+        return {"speed_mps": "trace"} | timing | describe_replay(instant, env.period_s, env.periods)
     return {"speed_mps": np.asarray(speed).tolist()} | timing
 
 
 def _caption(described: Mapping[str, Any]) -> str:
     speed = described["speed_mps"]
     motion = f"{speed} speed" if isinstance(speed, str) else f"{speed} m/s"
+    if speed == "trace":
+        motion = replay_caption(described)
     return f"{motion}, handover loss {described['handover_loss']:g}"
 
 
@@ -60,11 +66,11 @@ class HetNetEnv(ProblemEnv):
     """For each user, action 0 is the macro, i its i-th strongest small cell, and the last one always stays put.
 
     Args:
-        speed_mps: speed of random waypoint motion, or a (low, high) range. The default is walking, or
-            standing still in a network without positions.
+        speed_mps: speed of random waypoint motion, or a (low, high) range. The default is walking; or
+            following the trace that a network's users come from; or standing still, without positions.
         mobility: a `MobilityModel` of your own, instead of ``speed_mps``.
         period_s: the length of a period.
-        periods: periods until the episode is truncated.
+        periods: periods until the episode is truncated. A trace may end it sooner.
         handover_loss: the fraction of its rate that a user loses in the period when it changes cell.
         pad_info: pad ``info["beta"]`` with 0 to the most small cells that an episode can have.
 
@@ -115,6 +121,7 @@ class HetNetEnv(ProblemEnv):
         pad_info: bool = False,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
+        channel: ChannelModel | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
@@ -125,7 +132,7 @@ class HetNetEnv(ProblemEnv):
         self.handover_loss = check_number("handover_loss", handover_loss, 0, 0.999)
         self._speed = speed_mps if mobility is None else "custom"
         settings = MovingSettings(
-            generator=make_generator(network, num_users, num_small_cells, config, layout),
+            generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
             backhaul=backhaul,
             candidates=candidates,
             observation=observation,

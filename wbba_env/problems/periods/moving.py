@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from wbba_env.checks import Flags, Floats, Ints
 from wbba_env.compiler import call_directly
 from wbba_env.model.measurement import measure
-from wbba_env.model.network import Network, link_losses, with_losses
+from wbba_env.model.network import Network, link_losses, origin_of, with_losses
+from wbba_env.model.trace import Instant
 from wbba_env.problems.batch import too_large
 from wbba_env.problems.periods import dynamics
 from wbba_env.problems.periods.batch import PeriodBatch
@@ -19,13 +20,17 @@ from wbba_env.problems.problem import Problem
 from wbba_env.problems.settings import Settings
 from wbba_env.rendering.scene import Scene
 from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
+from wbba_env.sources.replay import Replay, warn_of_poor_fit
 from wbba_env.sources.trajectory import Trajectory
 from wbba_env.sources.walks import Walking
 
 
 @dataclass(kw_only=True)
 class MovingSettings(Settings):
-    """With ``must_move``, a network without positions is an error; otherwise its users stand still."""
+    """With ``must_move``, a network without positions is an error; otherwise its users stand still.
+
+    Without it, users who come from a trace follow the trace, and not ``mobility``.
+    """
 
     mobility: MobilityModel | None
     must_move: bool
@@ -35,7 +40,7 @@ class MovingSettings(Settings):
 
 
 class MovingBatch(PeriodBatch[MovingSettings]):
-    """Random waypoints move in compiled code. Any other episode follows a `Trajectory`, called from Python."""
+    """Random waypoints under the built-in law move in compiled code. Any other episode follows a `Trajectory`."""
 
     can_stay = True
 
@@ -45,6 +50,7 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         self._walking = Walking(num_envs, settings.most_users)
         self._trajectories: dict[int, Trajectory] = {}
         self._moved: dict[int, Network] = {}
+        self._replayed = False
 
     def check_fit(self, network: Network) -> None:
         if network.num_users != self.settings.most_users:
@@ -57,11 +63,25 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         mobility = self._mobilities[i] if placed or self.settings.must_move else None
         self._moved.pop(i, None)
         self._trajectories.pop(i, None)
-        if placed and type(mobility) is RandomWaypoint:
+        self.periods[i] = self.settings.periods
+        origin = origin_of(network)
+        if origin.instant and not self.settings.must_move:
+            self._trajectories[i] = Trajectory(network, self._replay(i, origin.instant), seed)
+        elif placed and type(mobility) is RandomWaypoint and origin.channel is None:
             self._walking.start(i, network, mobility, seed)
         else:
             self._trajectories[i] = Trajectory(network, mobility, seed)
         super().begin(i, network, options)
+
+    def _replay(self, i: int, start: Instant) -> Replay:
+        """The motion of episode ``i``, which ends with the trace."""
+        settings = self.settings
+        if not self._replayed:
+            self._replayed = True
+            warn_of_poor_fit(start, settings.period_s, settings.periods)
+        replay = Replay(start)
+        self.periods[i] = min(settings.periods, replay.periods(settings.period_s))
+        return replay
 
     def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
         """Serve one period on the network that was observed, then move the users."""
@@ -81,6 +101,8 @@ class MovingBatch(PeriodBatch[MovingSettings]):
 
     def _follow(self, i: int, trajectory: Trajectory) -> None:
         trajectory.advance(self.settings.period_s)
+        self.state.users["arrived"][i] = trajectory.arrived
+        self.state.measured_sinr[i][:, trajectory.arrived] = 0.0  # A newcomer has no earlier measurement.
         backhaul_db = trajectory.start.backhaul_loss_db.copy()
         dynamics.survey(self.state, i, self.radios[i : i + 1], trajectory.loss_db, backhaul_db)
         self.state.users["moved_m"][i] = trajectory.moved_m
@@ -104,6 +126,9 @@ class MovingBatch(PeriodBatch[MovingSettings]):
             self._measured[i] = with_losses(network, measured_db)
         return self._measured[i]
 
+    def association(self, i: int) -> Ints:
+        return np.where(self.state.users["arrived"][i], self._present(np.array([i]))[0], super().association(i))
+
     def informative(self) -> Flags:
         return self.state.episodes["step"] > 0
 
@@ -125,4 +150,4 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         }
 
     def scene(self, i: int) -> Scene:
-        return replace(super().scene(i), caption=f"Period {self.state.episodes['step'][i]} of {self.periods}")
+        return replace(super().scene(i), caption=f"Period {self.state.episodes['step'][i]} of {self.periods[i]}")

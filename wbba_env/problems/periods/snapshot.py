@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from wbba_env.checks import Flags, Floats, Ints, check_flag
 from wbba_env.compiler import Records, call_directly
 from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.channel import ChannelModel
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
 from wbba_env.model.network import Network
@@ -83,12 +84,13 @@ class SnapshotEnv(ProblemEnv):
         pad_info: bool = True,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
+        channel: ChannelModel | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
         check_flag("pad_info", pad_info)
         settings = SnapshotSettings(
-            generator=make_generator(network, num_users, num_small_cells, config, layout),
+            generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
             backhaul=backhaul,
             candidates=candidates,
             observation=observation,

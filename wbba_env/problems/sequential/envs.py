@@ -1,5 +1,6 @@
 """``WBBA/Association-v0`` and ``WBBA/Offloading-v0``: one user decides at each step."""
 
+from wbba_env.model.channel import ChannelModel
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
 from wbba_env.model.network import Network
@@ -33,6 +34,7 @@ class SequentialEnv(ProblemEnv):
         pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have.
         config: the radio parameters, as a `RadioConfig` or a dictionary.
         layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
         network: a `Network`, or a function from seed to `Network`, instead of random networks.
         render_mode: ``rgb_array``, ``human`` or ``ansi``.
     """
@@ -52,11 +54,12 @@ class SequentialEnv(ProblemEnv):
         pad_info: bool = False,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
+        channel: ChannelModel | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
         settings = SequentialSettings(
-            generator=make_generator(network, num_users, num_small_cells, config, layout),
+            generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
             backhaul=backhaul,
             candidates=candidates,
             reward=reward,
