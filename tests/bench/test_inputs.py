@@ -30,7 +30,7 @@ def inputs(tmp_path):
         (f"{M} --users trace.csv", THREE_USERS, "a trace of 3 users from 0 to 2 s; at 0, the first instant"),
         ("--sites sites_deg.csv --users drive.csv", THREE_USERS, "position: ue_lat and ue_lon"),
         ("--sites two_sheets.xlsx --users two_sheets.xlsx", THREE_USERS, "two_sheets.xlsx, sheet users: 3 rows"),
-        (f"--sites hidden_sheet.xlsx {U}", THREE_USERS, "not read: old (hidden)"),
+        (f"--sites hidden_sheet.xlsx {U}", THREE_USERS, "not read: Sheet, old (hidden)"),
         (f"--sites commented.csv {U}", THREE_USERS, "1 comment (row 5)"),
         ("--channels sparse_db.mat --unit db", LINKS, "2 absent from a sparse matrix"),
         ("--channels nan.npz --unit db", LINKS, "(2 NaN)"),
@@ -83,3 +83,9 @@ def test_one_gain_above_1_is_named(wbba):
     message = wbba("solve --channels above1.npz --unit linear", fails=True)
     assert "access[0, 0] is 3.2: among linear power gains, that is more power received than sent" in message
     assert "--unit" not in message
+
+
+def test_the_benchmark_replays_a_trace(wbba):
+    line = f"bench --env hetnet {M} --users trace.csv --policies a3 --networks 2"
+    assert "3 periods of a trace (0% of places waiting, 0% of users unplaced)" in wbba(line)
+    assert "2 periods of a trace" in wbba(f"{line} --time 1")

@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from dataclasses import fields
 from pathlib import Path
 
+from wbba_bench.cli.file_flags import add_file_flags
 from wbba_env import RadioConfig, __version__
 
 _BACKHAUL_MODES = ("per_cell", "unified")
@@ -24,18 +25,7 @@ def _add_networks(parser: ArgumentParser, sizes: str | None, meaning: str) -> No
         "--num-small-cells", type=int, nargs=sizes, metavar="N", help=f"small cells to draw (10){meaning}"
     )
     group.add_argument("--layout", choices=("uniform", "hotspot"), help="where users are drawn (uniform)")
-    group.add_argument("--network", type=Path, metavar="FILE", help="a network written by Network.save")
-    group.add_argument("--channels", type=Path, metavar="FILE", help="link arrays in an .npz or .mat file")
-    group.add_argument(
-        "--unit", type=str.lower, choices=("db", "linear"), help="of --channels: losses in dB, or power gains"
-    )
-    group.add_argument("--sites", type=Path, metavar="FILE", help="a table of sites")
-    group.add_argument("--users", type=Path, metavar="FILE", help="a table of users; without it, users are drawn")
-    group.add_argument("--macro", metavar="ID", help="the macro's id in --sites, unless a tier column names it")
-    group.add_argument("--encoding", metavar="NAME", help="code page of tables that are not Unicode (cp1252)")
-    group.add_argument(
-        "--merge-m", type=float, metavar="M", help="sites this close are one mast (1 for OpenCelliD, else off)"
-    )
+    add_file_flags(parser)
     radio = parser.add_argument_group("radio", "Flags win over --radio, which wins over the paper's values.")
     radio.add_argument("--radio", type=Path, metavar="FILE", help="TOML file of the settings below, with _ for -")
     for setting in fields(RadioConfig):
