@@ -8,34 +8,53 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
-from wbba_baselines import POLICIES
-from wbba_baselines.handovers import RULES
+from wbba_baselines.catalogue import NAMES
 from wbba_bench.cli.parser import build_parser
 from wbba_env import RadioConfig
-from wbba_env.problems.columns import SPECS
+from wbba_env.toolkit import SHORT_NAMES, problem_of
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-SLOW = ("wbba train", "wbba reproduce", "wbba speed")
+ENVIRONMENT_PAGES = sorted(ROOT.glob("docs/environments/*.md"))
+SECTIONS = ["The problem", "Observation", "Action", "Reward", "Arguments", "Results", "Versions"]
+SLOW_COMMANDS = ("train", "reproduce", "speed")
+MOST_USERS = 400
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_snippets_run_and_links_lead_somewhere(page, wbba, tmp_path):
-    """Long commands are only parsed."""
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def shortened(arguments):
+    """A command that is quick enough to run; None for one that is only parsed."""
+    args = build_parser().parse_args(arguments)
+    if args.command in SLOW_COMMANDS:
+        return None
+    if args.command == "solve":
+        return arguments if (args.num_users or 0) <= MOST_USERS else None
+    if args.suite or args.scheduler or max(args.num_users or [0]) > MOST_USERS:
+        return None
+    periods = ["--periods", "2"] if args.speed_mps or args.handover_loss else []
+    return [*arguments, *periods, "--networks", "1", "--jobs", "1"]
+
+
+@each(PAGES)
+def test_snippets_run(page, wbba, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    text = page.read_text()
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":
             exec(code, {})
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else []:
-            if line.startswith("wbba "):
-                arguments = shlex.split(line, comments=True)[1:]
-                build_parser().parse_args(arguments)
-                if page.name != "results.md" and not line.startswith(SLOW):
-                    assert wbba("", *arguments)
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
+            if line.startswith("wbba ") and (arguments := shortened(shlex.split(line, comments=True)[1:])):
+                assert wbba("", *arguments)
+
+
+@each(PAGES)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
@@ -43,15 +62,38 @@ def test_snippets_run_and_links_lead_somewhere(page, wbba, tmp_path):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_reference_tables_are_complete():
-    model, environments, policies, cli = (
-        (ROOT / f"docs/{name}.md").read_text() for name in ("model", "environments", "policies", "cli")
-    )
+@each(ENVIRONMENT_PAGES)
+def test_environment_pages_have_one_shape(page):
+    text = page.read_text()
+    assert [heading for heading in re.findall(r"^## (.*)", text, re.MULTILINE) if heading in SECTIONS] == SECTIONS
+    assert "![" in text.partition("\n## ")[0]
+
+
+@pytest.mark.parametrize("env_id", SHORT_NAMES.values())
+def test_each_id_has_its_page_columns_and_keys(env_id):
+    pages = [text for page in ENVIRONMENT_PAGES if f"`{env_id}`" in (text := page.read_text())]
+    assert pages
+    text = "".join([(ROOT / "docs/observations.md").read_text(), *pages])
+    for name, scale, meaning, _ in problem_of(gym.spec(env_id)).columns:
+        assert f"| `{name}` | {'' if scale is None else f'{scale:g}'} | {meaning} |" in text
+    for key in gym.make(env_id, observation="raw").observation_space:
+        assert f"| `{key}` |" in text
+
+
+def test_radio_parameters_are_listed():
+    model = (ROOT / "docs/model.md").read_text()
     for setting in fields(RadioConfig):
         assert f"| `{setting.name}` | {setting.default:,.10g} | {setting.metadata['help']} |" in model
-    for name, scale, meaning in {column for spec in SPECS.values() for column in spec}:
-        assert f"| `{name}` | {'' if scale is None else f'{scale:g}'} | {meaning} |" in environments
-    assert all(f"| `{name}` |" in policies for name in (*POLICIES, *RULES))
+
+
+def test_policies_are_listed():
+    pages = [ROOT / "docs/policies.md", *ROOT.glob("docs/noise.md"), *ENVIRONMENT_PAGES]
+    text = "".join(page.read_text() for page in pages)
+    assert [name for name in NAMES if f"| `{name}` |" not in text] == []
+
+
+def test_flags_are_listed():
+    cli = (ROOT / "docs/cli.md").read_text()
     commands = build_parser()._subparsers._group_actions[0].choices.values()
     names = {action.dest for command in commands for action in command._actions}
     for name in names - {"help"} - {setting.name for setting in fields(RadioConfig)}:
