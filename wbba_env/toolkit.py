@@ -22,7 +22,8 @@ from wbba_env.files.sources import open_source
 from wbba_env.model.allocation import NO_CELL, Allocation, band_of
 from wbba_env.model.config import ConfigLike, RadioConfig, read_radio_settings, read_toml
 from wbba_env.model.layouts import Hotspots, LayoutLike
-from wbba_env.model.network import Network
+from wbba_env.model.measurement import MAX_NOISE_DB, with_estimates
+from wbba_env.model.network import Network, link_losses
 from wbba_env.model.objective import (
     CELL,
     Band,
@@ -42,7 +43,17 @@ from wbba_env.problems.fairness import rate_outcome
 from wbba_env.problems.features import feature_space
 from wbba_env.problems.periods.queues import queue_gains
 from wbba_env.problems.problem import Measure, Outcome, Problem
-from wbba_env.problems.raw import NOISE_SCALE, pick, split_users
+from wbba_env.problems.raw import (
+    ABSENT,
+    DB_SCALE,
+    DECIDED,
+    DECIDING,
+    NOISE_SCALE,
+    USERS_SCALE,
+    WAITING,
+    pick,
+    split_users,
+)
 from wbba_env.problems.registry import (
     SHORT_NAMES,
     check_arguments,

@@ -14,6 +14,7 @@ from wbba_baselines import Solution
 from wbba_env.toolkit import (
     AVAILABLE,
     BACKHAUL_RATE,
+    MAX_NOISE_DB,
     NOISE_SCALE,
     PRESENT,
     SHORT_NAMES,
@@ -22,6 +23,7 @@ from wbba_env.toolkit import (
     Network,
     check_backhaul,
     check_integer,
+    check_number,
     find_spec,
     real_array,
     takes,
@@ -144,8 +146,15 @@ class Agent:
             return (scores + self._rng.gumbel(size=scores.shape)).argmax(axis=-1), None
         return scores.argmax(axis=-1), None
 
-    def solve(self, network: Network, backhaul: str | None = None) -> Solution:
-        """One pass of the agent's own decisions, with no search or repair; by default in its own backhaul mode."""
+    def solve(
+        self, network: Network, backhaul: str | None = None, *, measurement_noise_db: float | None = None
+    ) -> Solution:
+        """One pass of the agent's own decisions, with no search or repair; by default in its own backhaul mode.
+
+        If ``network`` holds measurements, ``measurement_noise_db`` tells an agent that reads raw observations the
+        spread of their errors; by default, that of the environment it trained in. No error is added, and the
+        solution's rates are those that ``network`` promises.
+        """
         if self._form.decides != "snapshot":
             raise ValueError(
                 f"This agent plays {self._form.env_id} over time. "
@@ -154,9 +163,12 @@ class Agent:
         if not isinstance(network, Network):
             raise ValueError(f"network must be a Network, got {type(network).__name__}.")
         backhaul = self.backhaul if backhaul is None else check_backhaul(backhaul)
-        return Solution(**vars(network.allocate(self._associate(network, backhaul), backhaul)))
+        noise_db = self._form.noise_db
+        if measurement_noise_db is not None:
+            noise_db = check_number("measurement_noise_db", measurement_noise_db, 0, MAX_NOISE_DB)
+        return Solution(**vars(network.allocate(self._associate(network, backhaul, noise_db), backhaul)))
 
-    def _associate(self, network: Network, backhaul: str) -> Ints:
+    def _associate(self, network: Network, backhaul: str, noise_db: float) -> Ints:
         """Play ``network`` once, taking it as it is for the measurements."""
         spec = find_spec(SHORT_NAMES.get(self.env, self._form.env_id) if self._observation else self._form.env_id)
         wanted: dict[str, Any] = {
@@ -171,7 +183,7 @@ class Agent:
         ended = False
         while not ended:
             if isinstance(observation, dict) and "noise" in observation:
-                observation["noise"][:] = self._form.noise_db / NOISE_SCALE
+                observation["noise"][:] = noise_db / NOISE_SCALE
             observation, _, terminated, truncated, info = env.step(self.predict(observation)[0])
             ended = terminated or truncated
         return info["association"]
@@ -186,10 +198,13 @@ class Agent:
             "form": asdict(self._form),
             "info": self.info,
         }
+        write_archive(path, "agent", FORMAT_VERSION, header, self._arrays())
+
+    def _arrays(self) -> Arrays:
         arrays: Arrays = {}
         for i, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{i}": weight, f"bias_{i}": bias}
-        write_archive(path, "agent", FORMAT_VERSION, header, arrays)
+        return arrays
 
     @classmethod
     def _from_file(cls, header: Mapping[str, Any], arrays: Arrays) -> Self:

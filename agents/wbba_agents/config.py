@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import gymnasium
 
-from wbba_agents.presets import PRESETS, merge, tuned_values
+from wbba_agents.presets import PRESETS, merge, tuned_values, usual_algorithm
 from wbba_agents.runs import RUN_FILE, read_run
 from wbba_env.toolkit import (
     SHORT_NAMES,
@@ -22,8 +22,8 @@ from wbba_env.toolkit import (
     short_name,
 )
 
-ALGORITHMS = ("ppo", "a2c", "dqn")
-POLICIES = ("rows", "dense")
+ALGORITHMS = ("ppo", "a2c", "dqn", "reinforce")
+POLICIES = ("rows", "dense", "graph")
 _LEAST_UPDATES = 50
 
 
@@ -33,12 +33,13 @@ class TrainConfig:
 
     Attributes:
         env: a registered id, with a ``module:`` prefix if need be, or a short name such as ``offloading``.
-        algo: ``ppo``, ``a2c`` or ``dqn``.
-        policy: the kind of network. ``rows`` scores each row of the features; ``dense`` reads any observation whole.
+        algo: ``ppo``, ``a2c`` or ``dqn``; where all users choose in one step, by default ``reinforce``.
+        policy: the kind of network. ``rows`` scores each row of the features; ``dense`` reads any observation whole;
+            ``graph`` passes messages between the users and cells of raw observations, and goes with ``reinforce``.
         steps: decisions of one user to train on.
         seed: fixes the first weights, the exploration and the training networks.
         num_envs: networks played at once.
-        hidden: widths of the hidden layers that score a row.
+        hidden: widths of the hidden layers that score a row; for ``graph``, one for each round.
         credit: ``cell`` credits an action only with later rewards on the cells that it could affect;
             ``episode`` is the usual estimate, and the only one for DQN, ``unified`` and users who choose at once.
         checkpoints: how many times the run is validated and saved.
@@ -72,6 +73,8 @@ class TrainConfig:
             check_choice("env", self.env, SHORT_NAMES)
         check_choice("policy", self.policy, POLICIES)
         check_choice("algo", self.algo, ALGORITHMS)
+        if (self.policy == "graph") != (self.algo == "reinforce"):
+            raise ValueError(f"policy graph and algo reinforce go together; got {self.policy} and {self.algo}.")
         check_choice("credit", self.credit, ("cell", "episode"))
         check_integer("seed", self.seed, 0, 2**32 - 1)
         for name in ("steps", "num_envs", "checkpoints", "validation_networks"):
@@ -114,7 +117,7 @@ class TrainConfig:
         for name in given:
             check_choice("A training setting", name, [setting.name for setting in fields(cls)])
         given["env"] = short_name(given.get("env", "offloading"))
-        check_choice("algo", given.setdefault("algo", "ppo"), ALGORITHMS)
+        check_choice("algo", given.setdefault("algo", usual_algorithm(find_spec(given["env"]), given)), ALGORITHMS)
         checked = cls(**merge(tuned_values(find_spec(given["env"]), given), given))
         untouched = "num_envs" not in given and not {"n_steps", "batch_size"} & set(given["hyperparameters"])
         one_user_a_step = checked.policy == "rows" and not problem_of(find_spec(checked.env)).over_time

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from wbba_agents.agent import FORMAT_VERSION, Agent
 from wbba_agents.dense.agent import DenseAgent
+from wbba_agents.graph.agent import GraphAgent
 from wbba_env.toolkit import check_choice, read_archive
 
 AGENT_FILE = "agent.npz"
 SHIPPED_AGENTS = ("association-ppo", "offloading-ppo", "hetnet-ppo")
-KINDS = {kind._kind: kind for kind in (Agent, DenseAgent)}
+KINDS = {kind._kind: kind for kind in (Agent, DenseAgent, GraphAgent)}
 
 
 def load_agent(name: str | PathLike[str]) -> Agent:

@@ -28,7 +28,7 @@ class Weights(NamedTuple):
     """A model's policy: the class that runs it in NumPy, its layers, and what that class needs in its info."""
 
     kind: type[Agent]
-    layers: list[Layer]
+    layers: Any
     info: dict[str, Any]
 
 

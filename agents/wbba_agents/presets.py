@@ -43,6 +43,19 @@ def _fits(policy: str, env: Any) -> bool:
     return not reshaping_layers(env) and reads_raw == isinstance(env.observation_space, gymnasium.spaces.Dict)
 
 
+def _suits_graph(spec: EnvSpec, environment: Mapping[str, Any]) -> bool:
+    """The graph network learns from the problem's own credit, which would ignore the rewards of a wrapper."""
+    if not (is_native(spec) and takes(spec, "credit")):
+        return False
+    return (spec.kwargs | dict(environment)).get("observation", "raw") == "raw"
+
+
+def usual_algorithm(spec: EnvSpec, given: Mapping[str, Any]) -> str:
+    """The algorithm of a configuration that names none."""
+    graph = given["policy"] == "graph" if "policy" in given else _suits_graph(spec, given["environment"])
+    return "reinforce" if graph else "ppo"
+
+
 def _read(stem: str, algo: str) -> dict[str, Any] | None:
     """The values in ``STEM-ALGO.toml``; None if there are none for any algorithm."""
     algos = [
@@ -63,6 +76,15 @@ def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
             f"{spec.id} normalises observations by running statistics, which a run folder cannot hold. "
             "Train it with Stable-Baselines3 directly, or register it without that wrapper."
         )
+    if given["algo"] == "reinforce":
+        if not _suits_graph(spec, given["environment"]):
+            raise ValueError(
+                "algo reinforce and policy graph need raw observations and each user's credit, which only "
+                f"--env snapshot and noisy-snapshot give, without wrappers. Use algo ppo for {given['env']}."
+            )
+        return read_toml(PRESETS / "graph-reinforce.toml")
+    if given.get("policy") == "graph":
+        raise ValueError(f"policy graph trains only with algo reinforce, got {given['algo']}.")
     own = _read(problem.name, given["algo"]) or _read("rows", given["algo"]) or {}
     policy = given.get("policy", own.get("policy", "rows"))
     if not _fits(policy, env):

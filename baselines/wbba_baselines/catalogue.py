@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from wbba_baselines import handovers
+from wbba_baselines import handovers, noise
 from wbba_baselines.policies import SOLVERS, answer, check_settings, settings_of
 from wbba_baselines.solution import Answer
 from wbba_env.toolkit import Ints, Problem, check_choice, where_to_play
@@ -44,7 +44,7 @@ _ONLINE: dict[str, Mapping[str, Any]] = {
 _SNAPSHOT = {
     name: Policy(settings_of(solver), plan=partial(_solving, name), online=_ONLINE.get(name))
     for name, solver in SOLVERS.items()
-}
+} | {rival.__name__: Policy(settings_of(rival), plan=rival) for rival in (noise.margin, noise.shrunk)}
 _PERIODS = _SNAPSHOT | {
     "a3": Policy(settings_of(handovers.a3), rule=handovers.a3),
     "queue": Policy((), rule=handovers.queue),

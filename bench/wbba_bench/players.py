@@ -111,7 +111,11 @@ class AgentPlayer:
     def outcomes(self, scenario: Scenario, indices: range) -> Iterator[Outcome]:
         for env, seed in _episodes(scenario, indices):
             if self.solves:
-                outcome = _plan_episode(partial(self.agent.solve, backhaul=env.unwrapped.backhaul), env, seed)
+                core = env.unwrapped
+                solve = partial(
+                    self.agent.solve, backhaul=core.backhaul, measurement_noise_db=core.measurement_noise_db
+                )
+                outcome = _plan_episode(solve, env, seed)
             else:
                 outcome = self._play(env, seed)
             yield _signed(outcome, env)
@@ -137,7 +141,7 @@ class AgentPlayer:
         return outcome | {"seconds": stopwatch.seconds_a_decision(core.problem)}
 
     def identity(self) -> str:
-        return str(joblib.hash((type(self.agent).__name__, self.agent.layers, self.agent.candidates, self.solves)))
+        return str(joblib.hash((type(self.agent).__name__, self.agent._arrays(), self.agent.candidates, self.solves)))
 
 
 class OwnPlayer:

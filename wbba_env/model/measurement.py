@@ -61,3 +61,12 @@ def measured_network(network: Network, seed: int, noise_db: float) -> Network:
     """The first measurement in the episode of ``seed``. It has no positions, which would give away true losses."""
     stream = streams.open_stream(np.uint64(seed), streams.MEASUREMENT)
     return with_losses(network, measure(stream, radio_record(network.config), link_losses(network), noise_db))
+
+
+def with_estimates(network: Network, loss_db: Floats) -> Network:
+    """``network`` with estimates of its `link_losses`. Like measurements, they keep which links exist."""
+    radio = radio_record(network.config)[0]
+    lossless_db = np.full(loss_db.shape[1], lossless_snr_db(radio, 1))
+    lossless_db[0] = lossless_snr_db(radio, 0)
+    exists = lossless_db - link_losses(network) > NO_LINK_SNR_DB
+    return with_losses(network, np.where(exists, np.minimum(loss_db, lossless_db - _FAINTEST_SNR_DB), math.inf))

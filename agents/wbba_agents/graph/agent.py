@@ -1,0 +1,71 @@
+"""The graph network, run in NumPy."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from wbba_agents.agent import Agent
+from wbba_agents.form import Form
+from wbba_agents.graph import pooling
+from wbba_agents.graph.links import build_graph, read_observations
+from wbba_agents.graph.network import NOT_OFFERED, Operations, logits, weight_shapes
+from wbba_agents.graph.pooling import Array
+from wbba_env.toolkit import Arrays, Ints, real_array
+
+
+def _pool(values: Array, group: Ints, num_groups: int) -> Array:
+    maxima, sums = pooling.pool(values, group, num_groups)
+    return np.concatenate([maxima, np.log1p(sums)], axis=1)
+
+
+def _compare(values: Array, group: Ints, num_groups: int) -> Array:
+    leads, _ = pooling.compare(values, group, num_groups)
+    return leads.reshape(len(values), values.shape[1] * len(pooling.PLACES))
+
+
+NUMPY = Operations(
+    array=np.asarray,
+    affine=lambda bias, x, weight: bias + x @ weight,
+    relu=lambda x: np.maximum(x, 0, out=x),
+    take=lambda x, indices: x.take(indices, axis=0),
+    pool=_pool,
+    compare=_compare,
+)
+
+
+class GraphAgent(Agent):
+    """Chooses for all users in one pass. It takes any number of users, cells and candidates, in any order.
+
+    Attributes:
+        weights: the network's arrays by name, in place of ``layers``.
+    """
+
+    _kind = "graph"
+    _observation = "raw"
+
+    def __init__(self, weights: Mapping[str, Array], *args: Any, **kwargs: Any) -> None:
+        self.weights = dict(weights)
+        super().__init__([], *args, **kwargs)
+
+    def _prepare(self) -> None:
+        rounds, width, *_ = self.weights["advance"].shape
+        shapes = {name: weight.shape for name, weight in self.weights.items()}
+        if shapes != weight_shapes(rounds, width) or not all(np.isfinite(x).all() for x in self.weights.values()):
+            raise ValueError("the weights are not finite, or do not fit the graph network")
+
+    def _score(self, observation: Any) -> Array:
+        graph = build_graph(read_observations(observation))
+        scores = np.full((*graph.present.shape, graph.num_actions), NOT_OFFERED, np.float32)
+        scores[..., 0] = 0
+        scores[graph.present] = logits(self.weights, graph, NUMPY).T
+        return scores.reshape(np.shape(observation["cell"]))
+
+    def _arrays(self) -> Arrays:
+        return self.weights
+
+    @classmethod
+    def _from_file(cls, header: Mapping[str, Any], arrays: Arrays) -> Self:
+        weights = {name: real_array(name, array).astype(np.float32) for name, array in arrays.items()}
+        form = Form(**header["form"] | {"in_nats": tuple(header["form"]["in_nats"])})
+        return cls(weights, header["env"], header["candidates"], header["backhaul"], header["info"], form=form)
