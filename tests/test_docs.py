@@ -105,6 +105,7 @@ def test_flags_are_listed():
     [
         ("plain_ppo", "plain PPO"),
         ("maskable_ppo", "MaskablePPO"),
+        ("graph_policy", "graph network"),
         ("wrapped_model", "wrapped PPO"),
         ("offline_dataset", "replays it exactly: True"),
         ("own_policy", "Cautious"),

@@ -13,7 +13,7 @@ from wbba_env.toolkit import Floats, Network, check_number, link_losses, with_es
 
 # The best settings on validation networks at each spread of the errors. docs/noise.md has the grids.
 _NOISES_DB = (0, 2, 4, 6, 8)
-_MARGINS_DB = (0, 2, 6, 10, 14)
+_MARGINS_DB = (0, 2, 4, 6, 8)
 _STRENGTHS = (1, 1, 1, 1, 1)
 _SHRUNK_MARGINS_DB = (0, 0, 0, 0, 0)
 

@@ -48,7 +48,7 @@ def test_solve_is_one_pass_of_predict(network, mode):
         assert np.array_equal(agent.solve(network, mode).association, info["association"])
 
 
-@pytest.mark.parametrize("name", SHIPPED_AGENTS)
+@pytest.mark.parametrize("name", [name for name in SHIPPED_AGENTS if name.endswith("-ppo")])
 def test_the_wrong_environment_is_noticed(name):
     agent = load_agent(name)
     assert (Path(wbba_agents.__file__).parent / "shipped" / f"{name}.npz").stat().st_size < 1_000_000

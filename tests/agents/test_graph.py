@@ -43,10 +43,9 @@ def tiny(**overrides):
     return TrainConfig.load(**settings | overrides)
 
 
-AGENTS = [untrained()]
-
-
-@pytest.mark.parametrize("agent", AGENTS)
+@pytest.mark.parametrize(
+    "agent", [untrained(), load_agent("snapshot-gnn"), load_agent("noisy-gnn")], ids=["untrained", "snapshot", "noisy"]
+)
 @given(plain.networks, plain.seeds)
 def test_relabelling_users_or_cells_relabels_the_answer(agent, network, seed):
     rng = np.random.default_rng(seed)
@@ -180,7 +179,7 @@ def test_a_damaged_observation_is_refused(key, change, cause):
     [
         ({"env": "offloading", "policy": "graph"}, "each user's credit"),
         ({"policy": "graph", "environment": {"observation": "features"}}, "need raw observations"),
-        ({"policy": "graph", "algo": "ppo"}, "graph"),
+        ({"policy": "graph", "algo": "ppo"}, "only with algo reinforce"),
         ({"hidden": [8, 16]}, "one width"),
     ],
 )

@@ -47,8 +47,8 @@ _SEARCHES = ("lookahead", "local_search", "displacement")
 TASKS = (
     Task("Offloading", "offloading", _PAPER, _SEARCHES, "offloading-ppo"),
     Task("Association", "association", _BY_SIGNAL, ("greedy:start=macro", "threshold"), "association-ppo"),
-    Task("Snapshot", "snapshot", _PAPER, _SEARCHES, "offloading-ppo"),
-    Task("NoisySnapshot", "noisy-snapshot", _PAPER, (*_SEARCHES, "optimum"), "offloading-ppo"),
+    Task("Snapshot", "snapshot", _PAPER, _SEARCHES, "snapshot-gnn"),
+    Task("NoisySnapshot", "noisy-snapshot", _PAPER, (*_SEARCHES, "optimum", "margin", "shrunk"), "noisy-gnn"),
     Task(
         "HetNet",
         "hetnet",

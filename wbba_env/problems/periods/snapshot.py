@@ -15,7 +15,7 @@ from wbba_env.model.layouts import LayoutLike
 from wbba_env.model.network import Network
 from wbba_env.problems import raw
 from wbba_env.problems.base import ProblemEnv
-from wbba_env.problems.fairness import fairness_problem
+from wbba_env.problems.fairness import SNAPSHOT_POLICIES, fairness_problem
 from wbba_env.problems.periods import columns, dynamics
 from wbba_env.problems.periods.batch import PeriodBatch
 from wbba_env.problems.periods.credit import alternatives
@@ -68,7 +68,13 @@ class SnapshotEnv(ProblemEnv):
     """
 
     name = "snapshot"
-    problem = fairness_problem(name, columns.PERIOD, training_settings={"credit": True})
+    problem = fairness_problem(
+        name,
+        columns.PERIOD,
+        training_settings={"credit": True},
+        policies=(*SNAPSHOT_POLICIES, "margin", "shrunk"),
+        agents=("snapshot-gnn", "noisy-gnn"),
+    )
     batch_class = SnapshotBatch
 
     def __init__(
