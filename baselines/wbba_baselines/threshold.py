@@ -7,11 +7,11 @@ from wbba_baselines.solution import Answer
 from wbba_env.toolkit import Floats, Ints, Records, check_number, long_kernel
 
 
-def threshold(instance: Instance, *, first_nats: float = 0.25, power: float = 0.5) -> Answer:
+def threshold(instance: Instance, *, first_nats: float = 0.325, power: float = 0.75) -> Answer:
     """Each user joins the small cell where it gains most, if that exceeds a threshold which falls with progress.
 
     The threshold is ``first_nats`` times the fraction of users still to come, to this ``power``. It keeps
-    a cell free for a later user who may gain more there.
+    a cell free for a later user who may gain more there. The defaults are tuned at 10 x 100.
     """
     first_nats = check_number("first_nats", first_nats, 0)
     power = check_number("power", power, 0, 100)
