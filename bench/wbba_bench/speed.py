@@ -18,20 +18,28 @@ from wbba_baselines import solve
 from wbba_env.toolkit import Network, network_seed, require
 
 _IDS = ("WBBA/Association-v0", "WBBA/Offloading-v0")
-_BATCH, _ROUNDS = 1024, 5
+_HETNET = "WBBA/HetNet-v0"
+# The size of mobile-env's large scenario.
+_MOBILE_SIZE = {"num_small_cells": 13, "num_users": 30}
+_BATCH = 1024
+# A step of moving users is large, so fewer environments already spread the cost of the call.
+_MOVING_BATCH = 64
+_ROUNDS = 5
+NUM_RATIOS = 13
 # Runs some steps and returns how many.
 Work = Callable[[], int]
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """``measured`` over ``reference``, both in ``unit``."""
+    """``measured`` over ``reference``, both in ``unit``. ``spread`` is the lowest and highest ratio of any round."""
 
     name: str
     ratio: float
     measured: float
     reference: float
     unit: str
+    spread: tuple[float, float] | None = None
 
 
 @contextmanager
@@ -67,16 +75,16 @@ def _single(env_id: str, steps: int, **settings: Any) -> Work:
     return work
 
 
-def _batched(env_id: str, steps: int, **settings: Any) -> Work:
+def _batched(env_id: str, steps: int, num_envs: int = _BATCH, **settings: Any) -> Work:
     """``steps`` should span a whole episode and its reset, or the resets would be missed."""
-    envs = gym.make_vec(env_id, _BATCH, vectorization_mode="vector_entry_point", **settings)
+    envs = gym.make_vec(env_id, num_envs, vectorization_mode="vector_entry_point", **settings)
     envs.reset(seed=0)
     actions = _random_actions(envs)
 
     def work() -> int:
         for _ in range(steps):
             envs.step(next(actions))
-        return steps * _BATCH
+        return steps * num_envs
 
     return work
 
@@ -96,10 +104,12 @@ def _frames(env_id: str) -> Work:
 
 
 def _rate(work: Work, seconds: float) -> float:
-    began, count = time.perf_counter(), 0
-    while not count or time.perf_counter() - began < seconds:
+    """Steps per second of processor time, which other programs disturb less than they do the clock's."""
+    began = time.process_time()
+    count = work()
+    while (elapsed := time.process_time() - began) <= seconds:
         count += work()
-    return count / (time.perf_counter() - began)
+    return count / elapsed
 
 
 def _race(name: str, measured: Work, reference: Work, seconds: float) -> Ratio:
@@ -107,11 +117,13 @@ def _race(name: str, measured: Work, reference: Work, seconds: float) -> Ratio:
     measured(), reference()
     rates = [(_rate(measured, seconds / _ROUNDS), _rate(reference, seconds / _ROUNDS)) for _ in range(_ROUNDS)]
     ours, theirs = (statistics.median(side) for side in zip(*rates, strict=True))
-    return Ratio(name, ours / theirs, ours, theirs, "steps/s")
+    by_round = [first / second for first, second in rates]
+    return Ratio(name, ours / theirs, ours, theirs, "steps/s", (min(by_round), max(by_round)))
 
 
 def _as_cost(race: Ratio, unit: str = "ns/step", per_second: float = 1e9) -> Ratio:
-    return Ratio(race.name, 1 / race.ratio, per_second / race.measured, per_second / race.reference, unit)
+    spread = race.spread and (1 / race.spread[1], 1 / race.spread[0])
+    return Ratio(race.name, 1 / race.ratio, per_second / race.measured, per_second / race.reference, unit, spread)
 
 
 def _peak_megabytes(num_users: int) -> float:
@@ -136,22 +148,33 @@ def environment_ratios(seconds: float) -> Iterator[Ratio]:
         yield _as_cost(_race(f"{name}, the same batched", _batched(env_id, 1001, num_users=1000), batched, seconds))
     large, small = _peak_megabytes(1000), _peak_megabytes(100)
     yield Ratio("Memory of a batch, 1,000 / 100 users", large / small, large, small, "MB")
-    frames = _race(
-        "Cost of a HetNet-v0 frame / step", _frames("WBBA/HetNet-v0"), _single("WBBA/HetNet-v0", 100), seconds
-    )
+    frames = _race("Cost of a HetNet-v0 frame / step", _frames(_HETNET), _single(_HETNET, 100), seconds)
     yield _as_cost(frames, "ms", 1e3)
 
 
-def mobile_env_ratio(seconds: float) -> Ratio:
+def _moving_single() -> Work:
+    return _single(_HETNET, 100, **_MOBILE_SIZE)
+
+
+def _moving_batch() -> Work:
+    return _batched(_HETNET, 101, _MOVING_BATCH, **_MOBILE_SIZE)
+
+
+def moving_batch_ratio(seconds: float) -> Ratio:
+    """What the native batch gains where users move."""
+    return _race(f"HetNet-v0 at 13 x 30, {_MOVING_BATCH} batched / single", _moving_batch(), _moving_single(), seconds)
+
+
+def mobile_env_ratios(seconds: float) -> list[Ratio]:
     """Against mobile-env's scenario of the same size. The two simulate different models."""
     with redirect_stdout(None), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         require("mobile_env", "speed")
-        ours, theirs = (
-            _single("WBBA/HetNet-v0", 100, num_users=30, num_small_cells=13),
-            _single("mobile-large-central-v0", 10),
-        )
-        return _race("HetNet-v0 at 13 x 30 / mobile-large-central-v0", ours, theirs, seconds)
+        theirs = _single("mobile-large-central-v0", 10)
+        return [
+            _race("HetNet-v0 at 13 x 30 / mobile-large-central-v0", _moving_single(), theirs, seconds),
+            _race(f"The same, {_MOVING_BATCH} batched / mobile-large-central-v0", _moving_batch(), theirs, seconds),
+        ]
 
 
 def bonmin_ratio(networks: int) -> tuple[Ratio, float]:

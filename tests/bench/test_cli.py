@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -132,7 +133,7 @@ def test_the_best_load_of_a_known_curve():
 
 def test_speed_reports_ratios(wbba):
     ratios = wbba("speed --seconds 0 --json")["ratios"]
-    assert len(ratios) == 11
+    assert len(ratios) == (13 if find_spec("mobile_env") else 11)
     assert all(row["ratio"] == pytest.approx(row["measured"] / row["reference"]) for row in ratios)
 
 

@@ -14,22 +14,28 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
+def _row(ratio: speed.Ratio) -> tuple[str, ...]:
+    spread = " to ".join(map(_figure, ratio.spread or ()))
+    return ratio.name, _figure(ratio.ratio), spread, _figure(ratio.measured), _figure(ratio.reference), ratio.unit
+
+
 def run(args: Namespace) -> None:
     seconds, ratios, notes = check_number("--seconds", args.seconds, 0), [], []
     if check_integer("--bonmin", args.bonmin, 0):
         require("casadi", "bonmin")
-    with speed.one_core(), progress_bar("Measuring", 11, True) as bar:
+    with speed.one_core(), progress_bar("Measuring", speed.NUM_RATIOS, True) as bar:
         for ratio in speed.environment_ratios(seconds):
             ratios.append(ratio)
             bar(len(ratios))
         try:
-            ratios.append(speed.mobile_env_ratio(seconds))
+            ratios += speed.mobile_env_ratios(seconds)
             notes.append(
                 "mobile-env simulates a different model (no backhaul, several links a user); only the sizes match."
             )
         except ModuleNotFoundError as error:
             notes.append(f"No comparison with mobile-env: {error}")
-        bar(11)
+        ratios.append(speed.moving_batch_ratio(seconds))
+        bar(speed.NUM_RATIOS)
         if args.bonmin:
             ratio, lead = speed.bonmin_ratio(args.bonmin)
             ratios.append(ratio)
@@ -37,5 +43,5 @@ def run(args: Namespace) -> None:
     if args.json:
         print(json.dumps(stamped("speed", 1, {"ratios": [asdict(ratio) for ratio in ratios], "notes": notes})))
         return
-    rows = [(r.name, _figure(r.ratio), _figure(r.measured), _figure(r.reference), r.unit) for r in ratios]
-    print(aligned([("measurement", "ratio", "first", "second", "unit"), *rows]), *notes, sep="\n")
+    heading = ("measurement", "ratio", "over the rounds", "first", "second", "unit")
+    print(aligned([heading, *map(_row, ratios)]), *notes, sep="\n")
