@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from wbba_env.model.channel import ChannelModel
     from wbba_env.model.layouts import Hotspots
     from wbba_env.model.network import Network
+    from wbba_env.model.serving import serve
+    from wbba_env.model.traffic import Traffic
     from wbba_env.sources.generators import NetworkGenerator
     from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
     from wbba_env.sources.sites import FixedSites
@@ -36,7 +38,9 @@ __all__ = [
     "NetworkGenerator",
     "RadioConfig",
     "RandomWaypoint",
+    "Traffic",
     "network_seed",
+    "serve",
 ]
 
 _COLUMNS = {"association": ASSOCIATION, "offloading": OFFLOADING, "hetnet": PERIOD, "snapshot": PERIOD}
@@ -54,6 +58,8 @@ _MODULES = {
     "Network": "model.network",
     "NetworkGenerator": "sources.generators",
     "RandomWaypoint": "sources.mobility",
+    "Traffic": "model.traffic",
+    "serve": "model.serving",
 }
 
 
