@@ -14,8 +14,16 @@ from wbba_env.model.network import Network
 from wbba_env.model.serving_queues import NOBODY, admit, new_queues, run
 from wbba_env.model.traffic import BITS_PER_MBIT, Traffic, check_traffic
 
-# An arrival or a departure, with its cell's load and least backhaul share just after it.
-EVENT = record(time_s=np.float64, user=np.int64, cell=np.int64, load=np.int64, beta=np.float64)
+# An arrival or a departure, with its cell's load and least backhaul share just after it, and the macro's.
+EVENT = record(
+    time_s=np.float64,
+    user=np.int64,
+    cell=np.int64,
+    load=np.int64,
+    beta=np.float64,
+    macro_load=np.int64,
+    pooled_share=np.float64,
+)
 
 
 class Demand(NamedTuple):
@@ -84,10 +92,9 @@ class Service:
     @cached_property
     def beta(self) -> Floats:
         """(events, small cells) each backhaul's share of the band from that event to the next."""
-        shares = self._held("beta")[:, 1:]
         if self.backhaul == "unified":
-            shares[:] = shares.max(axis=1, keepdims=True, initial=0)
-        return shares
+            return np.repeat(self._events["pooled_share"][:, None], self._num_cells - 1, axis=1)
+        return self._held("beta")[:, 1:]
 
     def _held(self, field: str) -> Records:
         """(events, cells) the value that each cell's latest event left in ``field``."""
@@ -138,6 +145,8 @@ def play_out(demand: Demand, association: Ints) -> tuple[Floats, Records]:
             event.cell = association[user]
             event.load = queues.cells[event.cell].load
             event.beta = queues.cells[event.cell].beta
+            event.macro_load = queues.cells[0].load
+            event.pooled_share = queues.cells[0].beta
             count += 1
             seconds, user = run(queues, max(gap_s - since_s, 0.0))
             since_s += seconds

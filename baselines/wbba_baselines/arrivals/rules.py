@@ -1,0 +1,126 @@
+"""Online rules. Each scores the offers of the arriving user, who takes the best; a tie goes to the earlier action.
+
+In the formulas, t is an offer's ``time_s``, s its ``saving_s``, K its ``load`` and W its ``waiting_s``. The macro's
+K and W are per beam. The constants were found by `tune` on validation episodes at the environment's defaults.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wbba_env.toolkit import NO_CELL, Ints, Record, Records, check_number, kernel, record
+
+# Each rule's settings, with their tuned values.
+TUNED: dict[str, dict[str, float]] = {
+    "macro": {},
+    "sinr": {},
+    "cre": {"bias_db": 6.0},
+    "utilisation": {"alpha": 0.5, "bias_db": 0.0},
+    "least_work": {"bias_db": 0.0},
+    "best_rate": {"bias_db": 0.0},
+    "offloading": {"bias_db": 0.0},
+    "saving": {"price": 9.3, "own": 0.4, "crowding": 0.62},
+    "horizon": {
+        "price": 8.6,
+        "power": 1.6,
+        "ahead": 2.9,
+        "behind": 0.8,
+        "own": 0.2,
+        "crowding": 0.2,
+        "waiting": 0.36,
+        "rivalry": 0.42,
+    },
+}
+_MACRO, _SINR, _CRE, _UTILISATION, _LEAST_WORK, _BEST_RATE, _OFFLOADING, _SAVING, _HORIZON = range(len(TUNED))
+CONSTANTS = record(rule=np.int64, **{name: np.float64 for settings in TUNED.values() for name in settings})
+# A bias may have either sign. Every other constant is a weight.
+BIAS = "bias_db"
+_WIDEST_BIAS_DB = 100
+_NATS_PER_DB = math.log(10) / 10
+# A cell that has always been busy still gets a finite price.
+_LEAST_IDLE = 1e-9
+
+
+def constants_of(rule: str, settings: Mapping[str, Any]) -> Records:
+    """One `CONSTANTS` record: the rule's tuned values, changed by ``settings``."""
+    constants = np.zeros(1, CONSTANTS)
+    constants["rule"] = list(TUNED).index(rule)
+    for name, value in {**TUNED[rule], **settings}.items():
+        if name not in TUNED[rule]:
+            raise TypeError(f"Policy {rule!r} has no setting {name!r}; it takes {', '.join(TUNED[rule]) or 'none'}.")
+        span = (-_WIDEST_BIAS_DB, _WIDEST_BIAS_DB) if name == BIAS else (0, math.inf)
+        constants[name] = check_number(name, value, *span)
+    return constants
+
+
+@kernel
+def _log_merit(offer: Record, constants: Record) -> float:
+    """What the rules with a bias maximise, as a logarithm and before the bias."""
+    if constants.rule == _UTILISATION:
+        return constants.alpha * math.log(max(1 - offer.utilisation, _LEAST_IDLE)) - math.log(offer.time_s)
+    if constants.rule == _LEAST_WORK:
+        return -math.log(offer.waiting_s + offer.time_s)
+    if constants.rule == _BEST_RATE:
+        return math.log(offer.speed * offer.rate)
+    if constants.rule == _OFFLOADING:
+        return offer.gain
+    return math.log(offer.sinr)
+
+
+@kernel
+def _saving(offer: Record, macro: Record, constants: Record) -> float:
+    """price K0 s + own (the user's delay on the macro) - (1 + crowding K) t."""
+    benefit_s = constants.price * macro.load * offer.saving_s + constants.own * macro.time_s / macro.speed
+    return benefit_s - (1 + constants.crowding * offer.load) * offer.time_s
+
+
+@kernel
+def _horizon(offer: Record, macro: Record, constants: Record) -> float:
+    """As `_saving`, with two changes.
+
+    Work on the macro delays only those who are present or still to come, so its price p falls as they run out.
+    And a small cell's time could serve later users, who would save q a second, so that time costs p q more.
+    """
+    by_queue = constants.price * macro.load**constants.power
+    price = min(by_queue, constants.ahead * macro.remaining + constants.behind * macro.load)
+    benefit_s = price * offer.saving_s + constants.own * macro.time_s / macro.speed
+    weight = 1 + constants.crowding * offer.load + constants.rivalry * price * offer.usual_saving
+    return benefit_s - weight * offer.time_s - constants.waiting * offer.waiting_s
+
+
+@kernel
+def _score(offers: Records, rank: int, constants: Record) -> float:
+    offer = offers[rank]
+    if constants.rule == _MACRO:
+        return -rank
+    if constants.rule < _SAVING:
+        return _log_merit(offer, constants) + (constants.bias_db * _NATS_PER_DB if rank else 0.0)
+    if offers[0].cell == NO_CELL:
+        # There is nothing to save, so the user takes the cell that serves it soonest.
+        return -(offer.waiting_s + offer.time_s)
+    if rank == 0:
+        return 0.0
+    return _saving(offer, offers[0], constants) if constants.rule == _SAVING else _horizon(offer, offers[0], constants)
+
+
+@kernel
+def choose(offers: Records, constants: Records) -> int:
+    """The action of the rule in ``constants[0]`` among (actions,) offers; 0 if there are none."""
+    best = 0
+    best_score = -math.inf
+    for rank in range(len(offers)):
+        if offers[rank].cell != NO_CELL:
+            score = _score(offers, rank, constants[0])
+            if score > best_score:
+                best = rank
+                best_score = score
+    return best
+
+
+@kernel
+def choose_all(offers: Records, constants: Records, actions: Ints) -> None:
+    """Fill (envs,) actions from (envs, actions) offers, each environment with constants of its own."""
+    for i in range(len(actions)):
+        actions[i] = choose(offers[i], constants[i : i + 1])

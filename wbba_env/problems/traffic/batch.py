@@ -1,0 +1,219 @@
+"""Episodes of file traffic."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from wbba_env.checks import MAX_USERS, Flags, Floats, Ints, check_choice, check_number
+from wbba_env.compiler import Records, call_directly
+from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.network import Network, link_losses
+from wbba_env.model.traffic import BITS_PER_MBIT, LOADS, SIZES_MBIT, Traffic, check_traffic
+from wbba_env.problems import raw
+from wbba_env.problems.batch import Batch, Step, widened
+from wbba_env.problems.decision import Decision
+from wbba_env.problems.features import feature_space
+from wbba_env.problems.problem import Problem
+from wbba_env.problems.settings import Settings
+from wbba_env.problems.traffic import dynamics, features, offers
+from wbba_env.problems.traffic.scene import present_scene
+from wbba_env.rendering.scene import Scene
+
+# Raw observations show seconds and bit/Hz up to this many, which keeps their space finite.
+_MOST_SHOWN = 1e6
+# They show the users to come per beam over this, which is 1 at the start of a default episode.
+_REMAINING_SCALE = 100.0
+
+
+@dataclass(kw_only=True)
+class TrafficSettings(Settings):
+    """``load`` and ``size_mbit`` describe the Poisson stream that episodes draw, unless ``traffic`` is given."""
+
+    reward: str
+    load: float
+    size_mbit: float
+    traffic: Traffic | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("reward", self.reward, dynamics.REWARD_MODES)
+        self.load = check_number("load", self.load, *LOADS)
+        self.size_mbit = check_number("size_mbit", self.size_mbit, *SIZES_MBIT)
+
+
+class TrafficBatch(Batch[TrafficSettings]):
+    """The user who decides at step k is user k.
+
+    Attributes:
+        traffics: that of each episode.
+    """
+
+    options: ClassVar[Mapping[str, type]] = {"network": Network, "traffic": Traffic}
+
+    def __init__(self, problem: Problem, settings: TrafficSettings, num_envs: int) -> None:
+        super().__init__(problem, settings, num_envs)
+        self.num_actions = 1 + settings.num_candidates
+        self.action_space = spaces.Discrete(self.num_actions)
+        self.traffics: dict[int, Traffic] = {}
+        self._state = dynamics.new_state(
+            num_envs,
+            settings.most_users,
+            settings.most_cells,
+            self.num_actions,
+            unified=settings.unified,
+            terminal=settings.reward == "terminal",
+            noise_db=settings.noise_db,
+        )
+        self._books = offers.new_books(self._state)
+        self._rows = (self.num_actions, len(problem.columns))
+        if settings.raw:
+            own = {
+                "work": spaces.Box(0, _MOST_SHOWN, (settings.most_cells,)),
+                "file": spaces.Box(0, _MOST_SHOWN, (1,)),
+                "remaining": spaces.Box(0, MAX_USERS, (1,)),
+            }
+            self.observation_space = spaces.Dict({**raw.raw_space(1, self.num_actions, settings.most_cells), **own})
+        else:
+            self.observation_space = feature_space(problem.columns, self.num_actions)
+
+    def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
+        settings = self.settings
+        traffic = options.get("traffic") or settings.traffic
+        traffic = traffic or Traffic.poisson(network, settings.load, settings.size_mbit, int(self.seeds[i]))
+        self.traffics[i] = check_traffic(traffic, network)
+        self._make_room(network)
+        users = self._state.users[i, : network.num_users]
+        users["arrival_s"] = traffic.arrival_s
+        users["volume"] = traffic.size_mbit * (BITS_PER_MBIT / network.config.bandwidth_hz)
+        backhaul_db = network.backhaul_loss_db.copy()
+        dynamics.begin(self._state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+        call_directly(offers.open_books, self._state, self._books, i)
+
+    def _make_room(self, network: Network) -> None:
+        state = self._state
+        num_users = network.num_users
+        num_cells = 1 + network.num_small_cells
+        self._state = state._replace(
+            users=widened(state.users, num_users),
+            links=widened(state.links, num_users),
+            cells=widened(state.cells, num_cells),
+            tags=widened(state.tags, num_cells),
+            files=widened(state.files, num_users),
+            heaps=widened(widened(state.heaps, num_cells), num_users, axis=2),
+            gone=widened(state.gone, num_users),
+        )
+        self._books = self._books._replace(cells=widened(self._books.cells, num_cells))
+
+    def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
+        rewards = np.zeros(self.num_envs)
+        terminated = np.zeros(self.num_envs, np.bool_)
+        offers.advance(self._state, self._books, indices, actions, rewards, terminated)
+        return rewards, terminated, np.zeros(self.num_envs, np.bool_)
+
+    def step(self, action: Any) -> Step:
+        if self.settings.raw:
+            return super().step(action)
+        rows = np.zeros(self._rows, np.float32)
+        rank = self.check_action(action)
+        reward, finished = call_directly(features.decide_and_observe, self._state, self._books, rank, rows)
+        return rows.ravel(), reward, bool(finished), False, self.info() if finished else {}
+
+    @property
+    def offers(self) -> Records:
+        """(envs, actions) the `OFFER` behind each action. The next step overwrites it."""
+        return self._books.offers
+
+    def observe(self, indices: Ints) -> Any:
+        if self.settings.raw:
+            return self._observe_raw(indices)
+        observations = np.zeros((len(indices), *self._rows), np.float32)
+        features.observe(self._books, indices, observations)
+        return observations.reshape(len(indices), -1)
+
+    def _observe_raw(self, indices: Ints) -> raw.Raw:
+        state = self._state
+        episodes = state.episodes[indices]
+        running = (episodes["step"] < episodes["num_users"])[:, None]
+        users = np.minimum(episodes["step"], episodes["num_users"] - 1)
+        links = state.links[indices, users][:, None]
+        cells = state.cells[indices]
+        books = self._books.cells[indices]
+        in_network = np.arange(cells.shape[1]) < episodes["num_cells"][:, None]
+        observations = raw.observe_raw(
+            radios=self.radios[indices],
+            links=links,
+            present=np.where(running, _first_cells(links["cell"]), NO_CELL),
+            status=np.where(running, raw.DECIDING, raw.ABSENT),
+            backhaul_rates=np.where(in_network, cells["backhaul_rate"], 0.0),
+            loads=np.where(in_network, cells["load"], 0),
+            noise_db=self.settings.noise_db,
+        )
+        own = {
+            "work": np.where(in_network, books["stretched_tags"] - books["stretch_sum"] * cells["clock"], 0.0),
+            "file": running * state.users["volume"][indices, users][:, None],
+            "remaining": ((episodes["num_users"] - 1 - users) / episodes["beams"] / _REMAINING_SCALE)[:, None],
+        }
+        observations |= {key: values.clip(0, _MOST_SHOWN).astype(np.float32) for key, values in own.items()}
+        return dict(sorted(observations.items()))
+
+    def informative(self) -> Flags:
+        """An episode has an info once it is over."""
+        return self._state.episodes["step"] == self._state.episodes["num_users"]
+
+    def _associations(self, indices: Ints) -> Ints:
+        state = self._state
+        cells = np.take_along_axis(state.links["cell"][indices], state.users["rank"][indices][..., None], axis=2)
+        decided = np.arange(state.users.shape[1]) < state.episodes["step"][indices, None]
+        return np.where(decided, cells[..., 0], NO_CELL)
+
+    def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
+        episodes = self._state.episodes[indices]
+        mean_delay_s = episodes["total_delay_s"] / episodes["num_users"]
+        return {"association": self._associations(indices), "mean_delay_s": mean_delay_s}
+
+    def info(self) -> dict[str, Any]:
+        info = super().info()
+        if info:
+            least = self.settings.most_users if self.settings.pad_info else 0
+            info["association"] = info["association"][: max(self._state.episodes["num_users"][0], least)]
+        return info
+
+    def association(self, i: int) -> Ints:
+        """The cell that each user picked; -1 for those who have yet to."""
+        return self._associations(np.array([i]))[0, : self._state.episodes["num_users"][i]]
+
+    def action_masks(self) -> Flags:
+        """A finished episode offers action 0."""
+        masks = self.offers["cell"] != NO_CELL
+        masks[self.informative(), 0] = True
+        return masks
+
+    def decision(self, i: int) -> Decision | None:
+        episode = self._state.episodes[i]
+        if episode["step"] == episode["num_users"]:
+            return None
+        offered = self.offers["cell"][i : i + 1].copy()
+        return Decision(
+            env=self.problem.name,
+            backhaul=self.settings.backhaul,
+            fingerprint=self.measured_network(i).fingerprint,
+            step=int(episode["step"]),
+            users=np.array([episode["step"]]),
+            offered=offered,
+            present=_first_cells(offered),
+        )
+
+    def scene(self, i: int) -> Scene:
+        association = self.association(i)
+        association[self._state.gone[i, : self._state.episodes["num_gone"][i]]] = NO_CELL
+        return present_scene(self.network(i), self.traffics[i], association, self.decision(i))
+
+
+def _first_cells(offered: Ints) -> Ints:
+    """Where an arriving user waits, from the (..., actions) cells on offer: the macro, or else its strongest cell."""
+    strongest = offered[..., min(1, offered.shape[-1] - 1)]
+    return np.where(offered[..., 0] == NO_CELL, strongest, 0)

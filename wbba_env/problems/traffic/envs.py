@@ -1,0 +1,160 @@
+"""``WBBA/Traffic-v0``: its arguments, and what it declares about itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wbba_env.compiler import Records
+from wbba_env.model.config import ConfigLike
+from wbba_env.model.layouts import LayoutLike
+from wbba_env.model.network import Network
+from wbba_env.model.serving import serve
+from wbba_env.model.traffic import DEFAULT_LOAD, DEFAULT_SIZE_MBIT, Traffic
+from wbba_env.problems.base import ProblemEnv
+from wbba_env.problems.problem import Measure, Outcome, Problem
+from wbba_env.problems.traffic.batch import TrafficBatch, TrafficSettings
+from wbba_env.problems.traffic.columns import COLUMNS
+from wbba_env.problems.vector import ProblemVectorEnv
+from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
+
+DEFAULT_USERS = 2000
+_MS = 1000.0
+
+
+def _score(env: Any, association: Any) -> Outcome:
+    service = serve(env.network, env.traffic, association[: env.network.num_users], env.backhaul)
+    return {
+        "mean_delay_s": service.mean_delay_s,
+        "small_cell_share": float(np.mean(service.association > 0)),
+        "association": service.association,
+        "delay_s": service.delay_s,
+        "throughput_mbit_s": service.throughput_mbit_s,
+    }
+
+
+def _describe(env: Any) -> dict[str, Any]:
+    settings = env._batch.settings
+    if settings.traffic is not None:
+        return {"traffic": settings.traffic.fingerprint}
+    return {"load": settings.load, "size_mbit": settings.size_mbit}
+
+
+def _caption(settings: Mapping[str, Any]) -> str:
+    return "given traffic" if "traffic" in settings else f"load {settings['load']:g}, {settings['size_mbit']:g} Mbit files"
+
+
+PROBLEM = Problem(
+    name="traffic",
+    decides="arrivals",
+    online=True,
+    columns=COLUMNS,
+    objective=Measure("mean_delay_s", "mean delay", digits=1, meaning="in ms", scale=_MS),
+    unit="ms",
+    minimise=True,
+    measures=(
+        Measure("delay_95_s", "95% delay", 0, "in ms", _MS, samples="delay_s", quantile=0.95, interval=True),
+        Measure("throughput_50", "median", 2, "in Mbit/s", samples="throughput_mbit_s", quantile=0.5, interval=True),
+        Measure("throughput_5", "5%", 2, "in Mbit/s", samples="throughput_mbit_s", quantile=0.05, interval=True),
+        Measure("small_cell_share", "on small", 1, "% of users on small cells", scale=100.0),
+    ),
+    distribution=("delay_s", "Delay (s)"),
+    score=_score,
+    describe=_describe,
+    caption=_caption,
+    ceiling="hindsight",
+    policies=(
+        *("macro", "sinr", "cre", "utilisation", "least_work", "best_rate"),
+        *("offloading", "saving", "horizon", "hindsight"),
+    ),
+    agents=("traffic-mlp",),
+    episode_word="episodes",
+)
+
+
+class TrafficEnv(ProblemEnv):
+    """Users arrive with a file each, pick a cell for good and leave once served. The return is minus the mean delay.
+
+    Action 0 is the macro and action i the user's i-th strongest small cell. ``reset`` takes the options
+    ``network`` and ``traffic``.
+
+    Args:
+        num_users: the arrivals of an episode (2,000), or a (low, high) range to draw their number from.
+        num_small_cells: N_S (10), or such a range.
+        load: the offered traffic (1.1), as a multiple of what the macro alone can serve.
+        size_mbit: the size of every file (4).
+        traffic: a `Traffic` for every episode, instead of a Poisson stream.
+        backhaul: ``per_cell`` or ``unified``.
+        candidates: how many small cells each user is offered, or ``"all"``.
+        reward: ``dense`` or ``terminal``, which both add up to minus the mean delay in seconds.
+        observation: ``features`` or ``raw``.
+        measurement_noise_db: the spread of the error in each loss that a policy sees.
+        config: the radio parameters, as a `RadioConfig` or a dictionary.
+        layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
+        network: a `Network`, or a function from seed to `Network`, instead of random networks.
+        render_mode: ``rgb_array``, ``human`` or ``ansi``.
+    """
+
+    name = PROBLEM.name
+    problem = PROBLEM
+    batch_class = TrafficBatch
+
+    def __init__(
+        self,
+        num_users: Size | None = None,
+        num_small_cells: Size | None = None,
+        *,
+        load: float | None = None,
+        size_mbit: float | None = None,
+        traffic: Traffic | None = None,
+        backhaul: str = "per_cell",
+        candidates: int | str = 2,
+        reward: str = "dense",
+        observation: str = "features",
+        measurement_noise_db: float = 0.0,
+        config: ConfigLike | None = None,
+        layout: LayoutLike | None = None,
+        network: Network | NetworkGenerator | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        if traffic is not None and not isinstance(traffic, Traffic):
+            raise ValueError(f"traffic must be a Traffic, got {type(traffic).__name__}.")
+        if traffic is not None and (load is not None or size_mbit is not None):
+            raise ValueError("traffic already fixes load and size_mbit; give one or the other.")
+        if network is None and num_users is None:
+            num_users = DEFAULT_USERS if traffic is None else traffic.num_users
+        settings = TrafficSettings(
+            generator=make_generator(network, num_users, num_small_cells, config, layout),
+            backhaul=backhaul,
+            candidates=candidates,
+            reward=reward,
+            observation=observation,
+            noise_db=measurement_noise_db,
+            load=DEFAULT_LOAD if load is None else load,
+            size_mbit=DEFAULT_SIZE_MBIT if size_mbit is None else size_mbit,
+            traffic=traffic,
+        )
+        super().__init__(settings, render_mode)
+
+    @property
+    def traffic(self) -> Traffic:
+        """Every arrival of the episode, later ones included. It is for scoring; an online policy must not read it."""
+        return self._started.traffics[self._slot]
+
+    @property
+    def offers(self) -> Records:
+        """(actions,) records of what is measured of each action, which the online rules choose by."""
+        return self._started.offers[self._slot].copy()
+
+
+class TrafficVectorEnv(ProblemVectorEnv):
+    """``WBBA/Traffic-v0``, natively batched."""
+
+    name = TrafficEnv.name
+    env_class = TrafficEnv
+
+    @property
+    def offers(self) -> Records:
+        """(envs, actions) records of what is measured of each action."""
+        batch: Any = self._batch
+        return batch.offers.copy()
