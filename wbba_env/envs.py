@@ -10,6 +10,7 @@ from wbba_env.problems.periods.hetnet import HetNetEnv, HetNetVectorEnv
 from wbba_env.problems.periods.snapshot import SnapshotEnv, SnapshotVectorEnv
 from wbba_env.problems.problem import Measure, Problem
 from wbba_env.problems.sequential.envs import AssociationEnv, AssociationVectorEnv, OffloadingEnv, OffloadingVectorEnv
+from wbba_env.problems.traffic.envs import TrafficEnv, TrafficVectorEnv
 
 __all__ = [
     "AssociationEnv",
@@ -23,6 +24,8 @@ __all__ = [
     "Problem",
     "SnapshotEnv",
     "SnapshotVectorEnv",
+    "TrafficEnv",
+    "TrafficVectorEnv",
 ]
 
 # Specs that users have stored, as in Minari data sets, name these modules as entry points.

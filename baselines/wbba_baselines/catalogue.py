@@ -5,6 +5,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from wbba_baselines import handovers, noise
+from wbba_baselines.arrivals import players
+from wbba_baselines.arrivals.rules import TUNED
 from wbba_baselines.policies import SOLVERS, answer, check_settings, settings_of
 from wbba_baselines.solution import Answer
 from wbba_env.toolkit import Ints, Problem, check_choice, where_to_play
@@ -50,7 +52,11 @@ _PERIODS = _SNAPSHOT | {
     "queue": Policy((), rule=handovers.queue),
     "optimum": Policy((*_SNAPSHOT["optimum"].settings, "count_handovers"), rule=handovers.optimum_with_cost),
 }
-BY_KIND: dict[str, Mapping[str, Policy]] = {"snapshot": _SNAPSHOT, "periods": _PERIODS}
+_ARRIVALS = {
+    name: Policy(tuple(tuned), partial(players.rule_plan, name), partial(players.rule_step, name), online={})
+    for name, tuned in TUNED.items()
+} | {"hindsight": Policy(settings_of(players.hindsight), plan=players.hindsight)}
+BY_KIND: dict[str, Mapping[str, Policy]] = {"snapshot": _SNAPSHOT, "periods": _PERIODS, "arrivals": _ARRIVALS}
 NAMES = tuple(dict.fromkeys(name for policies in BY_KIND.values() for name in policies))
 
 

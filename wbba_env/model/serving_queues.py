@@ -54,22 +54,21 @@ class Queues(NamedTuple):
 
 
 @kernel
-def empty(queues: Queues, backhaul_rates: Floats) -> None:
-    """Remove every file. ``backhaul_rates`` is (small cells,) in bit/s/Hz."""
-    for j in range(len(queues.cells)):
-        cell = queues.cells[j]
+def empty(cells: Records) -> None:
+    """Remove every file."""
+    for cell in cells:
         cell.load = 0
         cell.rate_sum = cell.beta = cell.speed = cell.clock = cell.first_tag = 0.0
-        cell.backhaul_rate = backhaul_rates[j - 1] if j else 0.0
 
 
 @allocating_kernel
 def new_queues(num_users: int, backhaul_rates: Floats, unified: bool, beams: float) -> Queues:
-    num_cells = len(backhaul_rates) + 1
-    heaps = np.empty((num_cells, num_users), np.int32)
-    queues = Queues(np.empty(num_cells, QUEUE), np.empty(num_users, FILE), heaps, unified, beams)
-    empty(queues, backhaul_rates)
-    return queues
+    """Empty cells. ``backhaul_rates`` is (small cells,) in bit/s/Hz."""
+    cells = np.empty(len(backhaul_rates) + 1, QUEUE)
+    empty(cells)
+    for j in range(len(cells)):
+        cells[j].backhaul_rate = backhaul_rates[j - 1] if j else 0.0
+    return Queues(cells, np.empty(num_users, FILE), np.empty((len(cells), num_users), np.int32), unified, beams)
 
 
 @kernel

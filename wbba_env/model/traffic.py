@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,7 +74,7 @@ class Traffic:
     def num_users(self) -> int:
         return len(self.arrival_s)
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of the times and the sizes."""
         return hashlib.sha256(self.arrival_s.tobytes() + self.size_mbit.tobytes()).hexdigest()

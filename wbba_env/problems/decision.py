@@ -13,7 +13,7 @@ class Decision(NamedTuple):
     Attributes:
         env: the problem's name, such as ``offloading``.
         backhaul: the backhaul mode.
-        fingerprint: that of the measured network.
+        fingerprint: that of the measured network, followed by that of the traffic if there is any.
         step: steps taken in this episode.
         users: the users who decide.
         offered: (users, actions) the cell behind each action; -1 where there is none.

@@ -22,6 +22,7 @@ SHORT_NAMES = {
     "hetnet": "WBBA/HetNet-v0",
     "snapshot": "WBBA/Snapshot-v0",
     "noisy-snapshot": "WBBA/NoisySnapshot-v0",
+    "traffic": "WBBA/Traffic-v0",
 }
 
 
@@ -39,6 +40,7 @@ def register_all() -> None:
     _register("WBBA/HetNet-v0", "HetNet", late_batch=True)
     _register("WBBA/Snapshot-v0", "Snapshot")
     _register("WBBA/NoisySnapshot-v0", "Snapshot", measurement_noise_db=4.0)
+    _register("WBBA/Traffic-v0", "Traffic")
 
 
 def find_spec(env: str) -> EnvSpec:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from wbba_baselines.arrivals.prices import Prices, price
-from wbba_baselines.arrivals.rules import choose, constants_of
+from wbba_baselines.arrivals.rules import constants_of, play_rule
 from wbba_env import Network, Traffic
 from wbba_env.envs import TrafficEnv
 from wbba_env.toolkit import (
@@ -26,16 +26,18 @@ from wbba_env.toolkit import (
     kernel,
     new_queues,
     play_out,
+    replay_of,
     run,
 )
 
+PASSES = 6
 # A user may give its place to this many of its cell's candidates before it, and as many after.
 _NEIGHBOURS = 10
 # Users are tried on these many of their strongest small cells, which the environment offers by default.
 _STRONGEST = 2
 
 
-def hindsight(network: Network, traffic: Traffic, backhaul: str = "per_cell", *, passes: int = 6) -> Ints:
+def search(network: Network, traffic: Traffic, backhaul: str, passes: int) -> Ints:
     """The best association found in at most ``passes`` over the users. Its time grows as their number squared."""
     demand = demand_of(network, traffic, backhaul)
     association = _play_horizon(network, traffic, backhaul)
@@ -59,11 +61,10 @@ def hindsight(network: Network, traffic: Traffic, backhaul: str = "per_cell", *,
 
 def _play_horizon(network: Network, traffic: Traffic, backhaul: str) -> Ints:
     env = TrafficEnv(network=network, traffic=traffic, backhaul=backhaul)
-    constants = constants_of("horizon", {})
     env.reset(seed=0)
-    for _ in range(network.num_users):
-        env.step(choose(env.offers, constants))
-    return env.association
+    replay = replay_of(env)
+    play_rule(replay, constants_of("horizon", {}))
+    return replay.association
 
 
 def _targets(network: Network, demand: Demand, association: Ints) -> tuple[Ints, Floats]:

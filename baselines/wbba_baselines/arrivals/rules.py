@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wbba_env.toolkit import NO_CELL, Ints, Record, Records, check_number, kernel, record
+from wbba_env.toolkit import NO_CELL, Record, Records, Replay, check_number, kernel, present_offers, record, restart, take
 
 # Each rule's settings, with their tuned values.
 TUNED: dict[str, dict[str, float]] = {
@@ -120,7 +120,9 @@ def choose(offers: Records, constants: Records) -> int:
 
 
 @kernel
-def choose_all(offers: Records, constants: Records, actions: Ints) -> None:
-    """Fill (envs,) actions from (envs, actions) offers, each environment with constants of its own."""
-    for i in range(len(actions)):
-        actions[i] = choose(offers[i], constants[i : i + 1])
+def play_rule(replay: Replay, constants: Records) -> float:
+    """Play the whole episode by the rule in ``constants[0]``. Return the mean delay in seconds."""
+    delay_s = 0.0
+    for _ in range(restart(replay)):
+        delay_s -= take(replay, choose(present_offers(replay), constants))
+    return delay_s

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from wbba_baselines.arrivals.rules import BIAS, TUNED, choose_all, constants_of
+from wbba_baselines.arrivals.rules import BIAS, TUNED, constants_of, play_rule
 from wbba_baselines.paired import PairedSearch
 from wbba_env import network_seed
-from wbba_env.envs import TrafficVectorEnv
-from wbba_env.toolkit import Floats, Records, check_choice, check_integer
+from wbba_env.envs import TrafficEnv
+from wbba_env.toolkit import Floats, check_choice, check_integer, replay_of
 
 _PAIRS = 32
 _ROUNDS_PER_SETTING = 30
@@ -27,7 +27,7 @@ def tune(policy: str, *, rounds: int | None = None, **environment: Any) -> dict[
     """
     start = TUNED[check_choice("policy", policy, TUNED)]
     rounds = _ROUNDS_PER_SETTING * len(start) if rounds is None else check_integer("rounds", rounds, 0)
-    env = TrafficVectorEnv(2 * _PAIRS, **environment)
+    env = TrafficEnv(**environment)
     search = PairedSearch(np.array([x / _DB_PER_NAT if name == BIAS else math.log(x) for name, x in start.items()]))
     rng = np.random.default_rng(0)
 
@@ -36,21 +36,10 @@ def tune(policy: str, *, rounds: int | None = None, **environment: Any) -> dict[
 
     for done in range(rounds):
         points = search.propose(rng, _PAIRS, _SPREAD)
-        constants = np.concatenate([constants_of(policy, settings_at(point)) for point in points])
-        seeds = [network_seed("validation", done * _PAIRS + i // 2) for i in range(env.num_envs)]
-        search.update(_mean_delays(env, constants, seeds), _LEARNING_RATE * (1 - done / rounds))
+        delays_s = []
+        for i, pair in enumerate(np.split(points, _PAIRS)):
+            env.reset(seed=network_seed("validation", done * _PAIRS + i))
+            replay = replay_of(env)
+            delays_s += [play_rule(replay, constants_of(policy, settings_at(point))) for point in pair]
+        search.update(np.array(delays_s), _LEARNING_RATE * (1 - done / rounds))
     return {name: float(f"{value:.3g}") for name, value in settings_at(search.centre).items()}
-
-
-def _mean_delays(env: TrafficVectorEnv, constants: Records, seeds: list[int]) -> Floats:
-    """(envs,) the mean delay in seconds of one episode each, played by that environment's ``constants``."""
-    env.reset(seed=seeds)
-    actions = np.zeros(env.num_envs, np.int64)
-    delays_s = np.zeros(env.num_envs)
-    running = np.ones(env.num_envs, bool)
-    while running.any():
-        choose_all(env.offers, constants, actions)
-        _, rewards, terminated, _, _ = env.step(actions)
-        delays_s -= rewards * running
-        running &= ~terminated
-    return delays_s

@@ -8,18 +8,20 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from wbba_env.arrays import widened
 from wbba_env.checks import MAX_USERS, Flags, Floats, Ints, check_choice, check_number
 from wbba_env.compiler import Records, call_directly
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.network import Network, link_losses
 from wbba_env.model.traffic import BITS_PER_MBIT, LOADS, SIZES_MBIT, Traffic, check_traffic
 from wbba_env.problems import raw
-from wbba_env.problems.batch import Batch, Step, widened
+from wbba_env.problems.batch import Batch, Step
 from wbba_env.problems.decision import Decision
 from wbba_env.problems.features import feature_space
 from wbba_env.problems.problem import Problem
 from wbba_env.problems.settings import Settings
 from wbba_env.problems.traffic import dynamics, features, offers
+from wbba_env.problems.traffic.replay import Replay
 from wbba_env.problems.traffic.scene import present_scene
 from wbba_env.rendering.scene import Scene
 
@@ -90,8 +92,8 @@ class TrafficBatch(Batch[TrafficSettings]):
         users["arrival_s"] = traffic.arrival_s
         users["volume"] = traffic.size_mbit * (BITS_PER_MBIT / network.config.bandwidth_hz)
         backhaul_db = network.backhaul_loss_db.copy()
-        dynamics.begin(self._state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
-        call_directly(offers.open_books, self._state, self._books, i)
+        dynamics.prepare(self._state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+        call_directly(offers.start, self._state, self._books, i)
 
     def _make_room(self, network: Network) -> None:
         state = self._state
@@ -126,6 +128,14 @@ class TrafficBatch(Batch[TrafficSettings]):
     def offers(self) -> Records:
         """(envs, actions) the `OFFER` behind each action. The next step overwrites it."""
         return self._books.offers
+
+    def replay(self, i: int) -> Replay:
+        """A copy of episode ``i`` at its first arrival."""
+        rules, *by_env = self._state
+        state = dynamics.State(rules, *(array[i : i + 1].copy() for array in by_env))
+        books = offers.new_books(state)
+        call_directly(offers.start, state, books, 0)
+        return Replay(state, books)
 
     def observe(self, indices: Ints) -> Any:
         if self.settings.raw:
@@ -200,7 +210,7 @@ class TrafficBatch(Batch[TrafficSettings]):
         return Decision(
             env=self.problem.name,
             backhaul=self.settings.backhaul,
-            fingerprint=self.measured_network(i).fingerprint,
+            fingerprint=self.measured_network(i).fingerprint + self.traffics[i].fingerprint,
             step=int(episode["step"]),
             users=np.array([episode["step"]]),
             offered=offered,

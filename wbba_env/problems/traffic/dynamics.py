@@ -71,26 +71,35 @@ def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, *
 
 @kernel
 def _queues(state: State, i: int) -> Queues:
+    """Views that nothing counts references to, so an allocating kernel must not call this."""
     episode = state.episodes[i]
     cells = state.cells[i, : episode.num_cells]
     return Queues(cells, state.files[i], state.heaps[i], state.rules[0].unified, episode.beams)
 
 
 @allocating_kernel
-def begin(state: State, i: int, seed: np.uint64, radios: Records, loss_db: Floats, backhaul_db: Floats) -> None:
-    """Measure a network, and start episode ``i`` on it with empty cells. The users' arrivals and volumes are set."""
+def prepare(state: State, i: int, seed: np.uint64, radios: Records, loss_db: Floats, backhaul_db: Floats) -> None:
+    """Measure a network for episode ``i``, whose users' arrivals and volumes are set."""
     stream = streams.open_stream(seed, streams.MEASUREMENT)
     channel = sense(stream, radios, loss_db, backhaul_db, state.rules[0].noise_db)
     episode = state.episodes[i]
     episode.num_users, episode.num_cells = loss_db.shape
     episode.beams = radios[0].beam_group_size
-    episode.step = episode.num_gone = 0
-    episode.total_delay_s = episode.outlook_s = 0.0
-    empty(_queues(state, i), channel.backhaul_rates)
-    for tags in state.tags[i]:
-        tags.plain = tags.by_rate = 0.0
+    for j, backhaul_rate in enumerate(channel.backhaul_rates):
+        state.cells[i, 1 + j].backhaul_rate = backhaul_rate
     for k in range(episode.num_users):
         rank_links(state.links[i, k], radios[0], channel, k)
+
+
+@kernel
+def rewind(state: State, i: int) -> None:
+    """Put episode ``i`` at its first arrival, with empty cells."""
+    episode = state.episodes[i]
+    episode.step = episode.num_gone = 0
+    episode.total_delay_s = episode.outlook_s = 0.0
+    empty(state.cells[i])
+    for tags in state.tags[i]:
+        tags.plain = tags.by_rate = 0.0
 
 
 @kernel

@@ -67,6 +67,7 @@ PROBLEM = Problem(
         *("macro", "sinr", "cre", "utilisation", "least_work", "best_rate"),
         *("offloading", "saving", "horizon", "hindsight"),
     ),
+    landmarks=("cre", "saving", "horizon"),
     agents=("traffic-mlp",),
     episode_word="episodes",
 )

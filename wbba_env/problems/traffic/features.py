@@ -11,7 +11,7 @@ from wbba_env.problems.traffic.offers import Books, decide_and_book
 
 
 @kernel
-def _describe(offers: Records, rows: Rows) -> None:
+def describe(offers: Records, rows: Rows) -> None:
     """Fill (actions, columns) zeros. Without a macro link, gains are over the strongest small cell's."""
     if offers[0].cell == NO_CELL and (len(offers) == 1 or offers[1].cell == NO_CELL):
         return
@@ -44,12 +44,12 @@ def _describe(offers: Records, rows: Rows) -> None:
 def observe(books: Books, indices: Ints, observations: Rows) -> None:
     """Fill (len(indices), actions, columns) zeros."""
     for place, i in enumerate(indices):
-        _describe(books.offers[i], observations[place])
+        describe(books.offers[i], observations[place])
 
 
 @kernel
 def decide_and_observe(state: State, books: Books, rank: int, rows: Rows) -> tuple[float, bool]:
     """A whole step of a batch of one, in one call."""
     outcome = decide_and_book(state, books, 0, rank)
-    _describe(books.offers[0], rows)
+    describe(books.offers[0], rows)
     return outcome

@@ -14,7 +14,7 @@ from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.objective import backhaul_share
 from wbba_env.model.serving_queues import macro_speed
 from wbba_env.problems.links import strongest_cell
-from wbba_env.problems.traffic.dynamics import State, decide
+from wbba_env.problems.traffic.dynamics import State, decide, rewind
 
 # One action of the arriving user. On the macro, rates are those of one beam, and sums are divided by the beams.
 OFFER = record(
@@ -201,8 +201,9 @@ def _note_suitor(books: Records, offer: Record) -> None:
 
 
 @kernel
-def open_books(state: State, books: Books, i: int) -> None:
-    """Start the books of an episode that has just begun."""
+def start(state: State, books: Books, i: int) -> None:
+    """Put episode ``i`` at its first arrival, with empty cells and books."""
+    rewind(state, i)
     for book in books.cells[i]:
         book.rate_sum = book.stretch_sum = book.stretched_tags = book.beta = 0.0
         book.utilisation = book.suitors = book.saved_s = book.spent_s = 0.0

@@ -38,7 +38,7 @@ def present_scene(network: Network, traffic: Traffic, cells: Ints, decision: Dec
         rates = np.where(on_macro, speed * part.link_rates[0] / beams, allocation.rates)
         allocation = replace(allocation, rates=rates, macro_throughput=float(rates[on_macro].sum()))
     caption = f"Arrival {k + 1} of {network.num_users} at {traffic.arrival_s[k]:.2f} s: {len(users)} present"
-    return _TrafficScene(part, allocation, caption, deciding=len(users) - 1)
+    return _TrafficScene(part, allocation, caption, deciding=len(users) - 1, one_beam_each=True)
 
 
 def _part(network: Network, users: Ints) -> Network:
