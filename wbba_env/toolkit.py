@@ -70,7 +70,7 @@ from wbba_env.problems.registry import (
 )
 from wbba_env.problems.sequential.columns import DISPLACED_TOTAL, OPEN_GAIN
 from wbba_env.problems.sequential.rules import offload_by_rule
-from wbba_env.problems.traffic.replay import Replay, present_features, present_offers, replay_of, restart, take
+from wbba_env.problems.traffic.replay import Replay, present_features, replay_of, restart, take
 from wbba_env.problems.vector import PaddingVectorEnv
 from wbba_env.rendering.scene import FIGURE_INCHES, Scene, as_text, printable
 from wbba_env.sources.generators import (

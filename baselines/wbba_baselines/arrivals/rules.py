@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wbba_env.toolkit import NO_CELL, Record, Records, Replay, check_number, kernel, present_offers, record, restart, take
+from wbba_env.toolkit import NO_CELL, Record, Records, Replay, check_number, kernel, record, restart, take
 
 # Each rule's settings, with their tuned values.
 TUNED: dict[str, dict[str, float]] = {
@@ -124,5 +124,5 @@ def play_rule(replay: Replay, constants: Records) -> float:
     """Play the whole episode by the rule in ``constants[0]``. Return the mean delay in seconds."""
     delay_s = 0.0
     for _ in range(restart(replay)):
-        delay_s -= take(replay, choose(present_offers(replay), constants))
+        delay_s -= take(replay, choose(replay.offers, constants))
     return delay_s

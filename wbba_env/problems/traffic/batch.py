@@ -135,7 +135,7 @@ class TrafficBatch(Batch[TrafficSettings]):
         state = dynamics.State(rules, *(array[i : i + 1].copy() for array in by_env))
         books = offers.new_books(state)
         call_directly(offers.start, state, books, 0)
-        return Replay(state, books)
+        return Replay(state, books, books.offers[0])
 
     def observe(self, indices: Ints) -> Any:
         if self.settings.raw:

@@ -124,7 +124,8 @@ def _offer_small_cell(offer: Record, cells: Records, books: Records, unified: bo
     offer.gain = math.log(offer.speed * offer.rate)
     if slowed:
         offer.gain += slowed * math.log(left / left_before) + cell.load * math.log(max(cell.load, 1) / (cell.load + 1))
-    if macro_load := cells[0].load:
+    macro_load = cells[0].load
+    if macro_load:
         before = macro_speed(macro_load, books[0].beta, unified, beams)
         offer.gain += macro_load * math.log(macro_speed(macro_load, pooled, unified, beams) / before)
 

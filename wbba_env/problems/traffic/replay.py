@@ -15,10 +15,11 @@ from wbba_env.problems.traffic.offers import Books, decide_and_book, start
 
 
 class Replay(NamedTuple):
-    """A batch of one."""
+    """A batch of one. ``offers`` is a view of the arriving user's (actions,) offers, and all that a policy may read."""
 
     state: State
     books: Books
+    offers: Records
 
     @property
     def association(self) -> Ints:
@@ -40,18 +41,12 @@ def restart(replay: Replay) -> int:
 
 
 @kernel
-def present_offers(replay: Replay) -> Records:
-    """(actions,) of the arriving user. Only a kernel that allocates nothing may call this."""
-    return replay.books.offers[0]
-
-
-@kernel
 def present_features(replay: Replay, rows: Rows) -> None:
     """Fill (actions, columns) with the observation."""
     for rank in range(rows.shape[0]):
         for column in range(rows.shape[1]):
             rows[rank, column] = 0
-    describe(replay.books.offers[0], rows)
+    describe(replay.offers, rows)
 
 
 @kernel
