@@ -10,6 +10,8 @@ SAVING_SCALE = 0.5
 YIELD_SCALE = 0.1
 LEAD_SCALE = 0.05
 RELIEF_SCALE = 0.5
+MEAN_YIELD_SCALE = 0.05
+PRESSURE_SCALE = 1.5
 DEMAND_SCALE = 0.15
 REMAINING_SCALE = 20.0
 
@@ -26,6 +28,8 @@ COLUMNS = (
     Column("usual_yield", YIELD_SCALE, "q, the yield that the cell can keep up; for the macro, of all cells per beam"),
     Column("lead", LEAD_SCALE, "s / t - q"),
     Column("relief", RELIEF_SCALE, "s / t times the macro's users per beam"),
+    Column("mean_yield", MEAN_YIELD_SCALE, "the mean of s / t over the cell's suitors so far; for the macro, over all"),
+    Column("pressure", PRESSURE_SCALE, "the work a second that suitors above q bring; for the macro, the cells' mean"),
     Column("demand", DEMAND_SCALE, "share of arrivals whose strongest cell it is; for the macro, `load` so far less 1"),
     Column("utilisation", None, "the part of the time that the cell, or a macro beam, was lately busy"),
     Column("remaining", REMAINING_SCALE, "users still to come, per beam"),
@@ -43,6 +47,8 @@ COLUMNS = (
     USUAL_YIELD,
     LEAD,
     RELIEF,
+    MEAN_YIELD,
+    PRESSURE,
     DEMAND,
     UTILISATION,
     REMAINING,

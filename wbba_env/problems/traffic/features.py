@@ -27,6 +27,8 @@ def describe(offers: Records, rows: Rows) -> None:
         row[col.TIME] = squash(offer.time_s, col.TIME_SCALE * offer.usual_time_s)
         row[col.WAITING] = squash(offer.waiting_s, col.WAITING_SCALE * offer.usual_time_s)
         row[col.USUAL_YIELD] = squash(offer.usual_saving, col.YIELD_SCALE)
+        row[col.MEAN_YIELD] = squash(offer.mean_yield, col.MEAN_YIELD_SCALE)
+        row[col.PRESSURE] = squash(offer.pressure, col.PRESSURE_SCALE)
         row[col.DEMAND] = squash(offer.demand if rank else offer.demand - 1, col.DEMAND_SCALE)
         row[col.UTILISATION] = offer.utilisation
         row[col.REMAINING] = squash(offer.remaining, col.REMAINING_SCALE)

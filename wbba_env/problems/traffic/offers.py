@@ -29,6 +29,8 @@ OFFER = record(
     waiting_s=np.float64,  # The same for all that is left of the cell's files.
     saving_s=np.float64,  # The seconds of a macro beam that joining saves, after relaying.
     usual_saving=np.float64,  # What the cell can save a second by choosing well among its suitors; for the macro, all.
+    mean_yield=np.float64,  # The mean of ``saving_s`` / ``time_s`` over its suitors so far; for the macro, over all.
+    pressure=np.float64,  # The seconds of work that suitors above the usual saving bring it a second; or the cells' mean.
     demand=np.float64,  # The share of arrivals whose strongest small cell this is; for the macro, the offered load.
     utilisation=np.float64,
     remaining=np.float64,  # Users still to come, for each beam.
@@ -42,6 +44,7 @@ BOOK = record(
     beta=np.float64,
     utilisation=np.float64,
     suitors=np.float64,
+    yield_sum=np.float64,
     saved_s=np.float64,
     spent_s=np.float64,
 )
@@ -53,6 +56,8 @@ SMOOTHING_ARRIVALS = 200
 _PRIOR_ARRIVALS = 10
 # The same for a cell's usual saving, as idle time in units of the usual file's.
 _PRIOR_IDLE_FILES = 4
+# And for its mean yield, as suitors who save nothing.
+_PRIOR_SUITORS = 1
 
 
 class Books(NamedTuple):
@@ -170,6 +175,7 @@ def _make_offers(state: State, books: Books, i: int) -> None:
         offer.rate = links[rank].measured_rate if j else links[rank].measured_rate / episode.beams
         offer.time_s = volume / offer.rate
         offer.utilisation = book.utilisation
+        offer.mean_yield = book.yield_sum / (book.suitors + _PRIOR_SUITORS)
         offer.remaining = (episode.num_users - 1 - k) / episode.beams
         offer.usual_time_s = usual_time_s
         if j:
@@ -178,11 +184,13 @@ def _make_offers(state: State, books: Books, i: int) -> None:
             offer.time_s += relay_s
             offer.saving_s = first_time_s - relay_s * (episode.beams if unified else 1.0) if has_macro else 0.0
             offer.usual_saving = book.saved_s / (watched_s + book.spent_s)
+            offer.pressure = book.spent_s / watched_s
             offer.demand = book.suitors / (k + _PRIOR_ARRIVALS)
         else:
             _offer_macro(offer, cells, own_books, unified, episode.beams)
             mean_spent_s = book.spent_s / max(len(cells) - 1, 1)
             offer.usual_saving = book.saved_s / (watched_s + mean_spent_s) / episode.beams
+            offer.pressure = mean_spent_s / watched_s
             offer.demand = (k + _PRIOR_ARRIVALS) / (elapsed_s * episode.beams / usual_time_s + _PRIOR_ARRIVALS)
     if strongest_cell(links) != NO_CELL:
         _note_suitor(own_books, offers[1])
@@ -194,9 +202,10 @@ def _note_suitor(books: Records, offer: Record) -> None:
 
     Such a cell should take just the files that save more than q a second, so only those enter the estimate.
     """
-    books[offer.cell].suitors += 1
-    if offer.saving_s > offer.usual_saving * offer.time_s:
-        for j in (0, offer.cell):
+    for j in (0, offer.cell):
+        books[j].suitors += 1
+        books[j].yield_sum += max(offer.saving_s, 0.0) / offer.time_s
+        if offer.saving_s > offer.usual_saving * offer.time_s:
             books[j].saved_s += offer.saving_s
             books[j].spent_s += offer.time_s
 
@@ -207,7 +216,7 @@ def start(state: State, books: Books, i: int) -> None:
     rewind(state, i)
     for book in books.cells[i]:
         book.rate_sum = book.stretch_sum = book.stretched_tags = book.beta = 0.0
-        book.utilisation = book.suitors = book.saved_s = book.spent_s = 0.0
+        book.utilisation = book.suitors = book.yield_sum = book.saved_s = book.spent_s = 0.0
     books.totals[i].num_gone = 0
     books.totals[i].time_sum_s = 0.0
     _make_offers(state, books, i)

@@ -1,0 +1,1 @@
+"""Training the network that scores rows by evolution strategies, on pairs of episodes with the same arrivals."""
