@@ -22,7 +22,7 @@ from wbba_env.toolkit import (
     short_name,
 )
 
-ALGORITHMS = ("ppo", "a2c", "dqn", "reinforce")
+ALGORITHMS = ("ppo", "a2c", "dqn", "reinforce", "paired")
 POLICIES = ("rows", "dense", "graph")
 _LEAST_UPDATES = 50
 
@@ -33,7 +33,8 @@ class TrainConfig:
 
     Attributes:
         env: a registered id, with a ``module:`` prefix if need be, or a short name such as ``offloading``.
-        algo: ``ppo``, ``a2c`` or ``dqn``; where all users choose in one step, by default ``reinforce``.
+        algo: ``ppo``, ``a2c`` or ``dqn``; where all users choose in one step, by default ``reinforce``;
+            for file traffic also ``paired``.
         policy: the kind of network. ``rows`` scores each row of the features; ``dense`` reads any observation whole;
             ``graph`` passes messages between the users and cells of raw observations, and goes with ``reinforce``.
         steps: decisions of one user to train on.

@@ -10,7 +10,7 @@ from wbba_agents.graph.agent import GraphAgent
 from wbba_env.toolkit import check_choice, read_archive
 
 AGENT_FILE = "agent.npz"
-SHIPPED_AGENTS = ("association-ppo", "offloading-ppo", "hetnet-ppo", "snapshot-gnn", "noisy-gnn")
+SHIPPED_AGENTS = ("association-ppo", "offloading-ppo", "hetnet-ppo", "snapshot-gnn", "noisy-gnn", "traffic-mlp")
 KINDS = {kind._kind: kind for kind in (Agent, DenseAgent, GraphAgent)}
 
 

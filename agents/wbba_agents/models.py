@@ -33,7 +33,8 @@ class Weights(NamedTuple):
 
 
 def _learner(config: TrainConfig) -> Any:
-    return import_module(f"wbba_agents.{config.policy}.learner")
+    folder = "paired" if config.algo == "paired" else config.policy
+    return import_module(f"wbba_agents.{folder}.learner")
 
 
 def build_model(config: TrainConfig, variants: Variants) -> Any:

@@ -1,4 +1,4 @@
-"""The network that scores rows, in compiled code. It takes the decisions that `Agent` takes, a hundred times sooner."""
+"""The network that scores rows, in compiled code. It decides as `Agent` does, without a step in Python."""
 
 import math
 from collections.abc import Sequence
@@ -108,3 +108,14 @@ def play(replay: Replay, player: Player) -> float:
         present_features(replay, player.rows)
         total += take(replay, _choose(player))
     return total
+
+
+@kernel
+def watch(replay: Replay, player: Player, seen: Array) -> None:
+    """Play the whole episode, and fill (users, actions, columns) with the rows as the network reads them."""
+    for k in range(restart(replay)):
+        present_features(replay, player.rows)
+        take(replay, _choose(player))
+        for rank in range(seen.shape[1]):
+            for column in range(seen.shape[2]):
+                seen[k, rank, column] = player.rows[rank, column]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from wbba_baselines.arrivals.descent import PairedSearch
 from wbba_baselines.arrivals.rules import BIAS, TUNED, constants_of, play_rule
-from wbba_baselines.paired import PairedSearch
 from wbba_env import network_seed
 from wbba_env.envs import TrafficEnv
 from wbba_env.toolkit import Floats, check_choice, check_integer, replay_of

@@ -22,9 +22,13 @@ class Replay(NamedTuple):
     offers: Records
 
     @property
+    def num_users(self) -> int:
+        return int(self.state.episodes["num_users"][0])
+
+    @property
     def association(self) -> Ints:
         """The cells that the users picked, once all have."""
-        num_users = self.state.episodes["num_users"][0]
+        num_users = self.num_users
         return self.state.links["cell"][0, range(num_users), self.state.users["rank"][0, :num_users]]
 
 
