@@ -31,9 +31,9 @@ class PairedEpisodes(OnPolicyAlgorithm):
     deterministic throughout. An update takes a new episode from every environment. A step is one decision played.
 
     Args:
-        learning_rate: the length of an update, in directions.
+        learning_rate: the length of an update, beside that of the changes that are tried.
         pairs: that are played on each episode.
-        spread: the length of the changes that are tried, in directions.
+        turned: the share of the choices between two actions in which the two sides of a pair differ.
         damping: see `directions.basis`.
         refit_interval: the updates for which one basis of directions lasts.
     """
@@ -47,7 +47,7 @@ class PairedEpisodes(OnPolicyAlgorithm):
         env: BatchesVecEnv,
         learning_rate: float | Schedule = 0.2,
         pairs: int = 4,
-        spread: float = 0.5,
+        turned: float = 0.015,
         damping: float = 0.005,
         refit_interval: int = 20,
         policy_kwargs: dict[str, Any] | None = None,
@@ -71,10 +71,10 @@ class PairedEpisodes(OnPolicyAlgorithm):
             device=device,
             supported_action_spaces=(spaces.Discrete,),
         )
-        if not (spread > 0 and damping > 0):
-            raise ValueError(f"spread and damping must be above 0, got {spread} and {damping}.")
+        if not (0 < turned < 1 and damping > 0):
+            raise ValueError(f"turned must lie between 0 and 1, and damping above 0; got {turned} and {damping}.")
         self.pairs = pairs
-        self.spread = spread
+        self.turned = turned
         self.damping = damping
         self.refit_interval = refit_interval
 
@@ -93,7 +93,7 @@ class PairedEpisodes(OnPolicyAlgorithm):
         for i, direction in enumerate(self._tried):
             replay = replays[i // self.pairs]
             for side, sign in enumerate((1, -1)):
-                layers = directions.unflatten(centre + sign * self.spread * direction, self._layers)
+                layers = directions.unflatten(centre + sign * direction, self._layers)
                 self._returns[i, side] = play(replay, self._player(layers))
                 self.num_timesteps += replay.num_users
         callback.update_locals(locals())
@@ -110,11 +110,13 @@ class PairedEpisodes(OnPolicyAlgorithm):
         seen = [np.zeros((replay.num_users, *player.rows.shape), np.float32) for replay in replays]
         for replay, rows in zip(replays, seen, strict=True):
             watch(replay, player, rows)
-        calls = directions.close_calls(self._layers, np.concatenate(seen))
         directions.normalise(self._layers)
+        calls = directions.calls_of(self._layers, np.concatenate(seen))
+        close = directions.close_calls(self._layers, calls, rng)
         if self._n_updates and self._current_progress_remaining > _REVIVING_UNTIL:
-            directions.revive(self._layers, calls, rng)
-        self._basis = directions.basis(self._layers, calls, self.damping)
+            directions.revive(self._layers, close, rng)
+        basis = directions.basis(self._layers, close, self.damping)
+        self._basis = basis * directions.reach(self._layers, calls, basis, self.turned, rng)
 
     def train(self) -> None:
         learning_rate = self.lr_schedule(max(self._current_progress_remaining, 0.0))

@@ -13,23 +13,33 @@ import numpy as np
 from wbba_agents.agent import Array, Layer, run_layers
 from wbba_env.toolkit import AVAILABLE, Floats
 
-# This share of the decisions counts as close, but no more of them than it takes to estimate the matrix.
-_CLOSE_SHARE = 0.075
-_MOST_CLOSE_CALLS = 4000
+# This share of the calls counts as close.
+_CLOSE_SHARE = 0.03
+# The matrix is estimated from this many, and a call's sensitivity from this many random changes of this length.
+_SAMPLES = 4000
+_PROBES = 6
+_PROBE_LENGTH = 1e-3
 # A unit that is active on less than this share of the close calls' rows gets no signal, and would never recover.
 _LEAST_ACTIVITY = 0.01
 # A new unit starts with too small a say to change many decisions.
 _NEW_SAY = 0.01
 # A new unit weighs each input by its spread, with this added so that nearly constant ones do not dominate.
 _LEAST_SPREAD = 0.1
+# Weights have length 1, so a longer change would leave nothing of them.
+_LONGEST_REACH = 0.3
+# Smaller margins are rounding errors.
+_LEAST_MARGIN = 1e-6
 _TINY = 1e-12
 
 
-class CloseCalls(NamedTuple):
-    """(calls, inputs) the network's inputs for the best action and for the runner-up."""
+class Calls(NamedTuple):
+    """(calls, inputs) the network's inputs for a user's best action, and for one of its others."""
 
     best: Array
-    second: Array
+    other: Array
+
+    def margins(self, layers: Sequence[Layer]) -> Array:
+        return (run_layers(layers, self.best) - run_layers(layers, self.other))[:, 0]
 
 
 def flatten(layers: Sequence[Layer]) -> Floats:
@@ -46,22 +56,35 @@ def unflatten(point: Floats, like: Sequence[Layer]) -> list[Layer]:
     return [(weight.astype(np.float32), bias.astype(np.float32)) for weight, bias in layers]
 
 
-def close_calls(layers: Sequence[Layer], rows: Array) -> CloseCalls:
-    """The closest among (decisions, actions, columns) rows."""
-    rows = rows[(rows[..., AVAILABLE] > 0).sum(axis=1) > 1]
-    if not len(rows):
-        raise ValueError("No user in these episodes has two cells to choose from, so there is nothing to learn.")
+def calls_of(layers: Sequence[Layer], rows: Array) -> Calls:
+    """Every call in (decisions, actions, columns) rows."""
     inputs = np.concatenate([rows, np.broadcast_to(rows[:, :1], rows.shape)], axis=-1)
-    scores = run_layers(layers, inputs.reshape(-1, inputs.shape[-1])).reshape(rows.shape[:-1])
-    scores[rows[..., AVAILABLE] == 0] = -np.inf
-    second, best = np.argsort(scores, axis=1, kind="stable")[:, -2:].T
-    everyone = np.arange(len(rows))
-    count = min(int(_CLOSE_SHARE * len(rows)) + 1, _MOST_CLOSE_CALLS)
-    close = np.argsort(scores[everyone, best] - scores[everyone, second], kind="stable")[:count]
-    return CloseCalls(inputs[close, best[close]], inputs[close, second[close]])
+    offered = rows[..., AVAILABLE] > 0
+    scores = run_layers(layers, inputs.reshape(-1, inputs.shape[-1])).reshape(offered.shape)
+    best = np.where(offered, scores, -np.inf).argmax(axis=1)
+    users, others = np.nonzero(offered & (np.arange(rows.shape[1]) != best[:, None]))
+    if not len(users):
+        raise ValueError("No user in these episodes has two cells to choose from, so there is nothing to learn.")
+    return Calls(inputs[users, best[users]], inputs[users, others])
 
 
-def revive(layers: Sequence[Layer], calls: CloseCalls, rng: np.random.Generator) -> None:
+def _probe(layers: Sequence[Layer], calls: Calls, directions: Array) -> tuple[Array, Array]:
+    """The calls' margins, and (directions, calls) how fast each direction moves them."""
+    margins = calls.margins(layers)
+    moved = [calls.margins(unflatten(flatten(layers) + _PROBE_LENGTH * x, layers)) for x in directions]
+    return margins, np.abs(moved - margins) / _PROBE_LENGTH
+
+
+def close_calls(layers: Sequence[Layer], calls: Calls, rng: np.random.Generator) -> Calls:
+    """A sample of the calls that a small change of the weights turns, with a few far ones to keep those safe."""
+    margins, speeds = _probe(layers, calls, rng.standard_normal((_PROBES, len(flatten(layers))), np.float32))
+    distances = (np.abs(margins) + _LEAST_MARGIN) / (speeds.mean(axis=0, dtype=float) + _TINY)
+    chances = 1 / (distances**2 + np.quantile(distances, _CLOSE_SHARE) ** 2)
+    drawn = rng.choice(len(chances), _SAMPLES, p=chances / chances.sum())
+    return Calls(calls.best[drawn], calls.other[drawn])
+
+
+def revive(layers: Sequence[Layer], calls: Calls, rng: np.random.Generator) -> None:
     """Replace idle hidden units, in place, by random ones that split the close calls in half."""
     x = np.concatenate(calls)
     for (weight, bias), (onward, _) in zip(layers, layers[1:], strict=False):
@@ -98,15 +121,19 @@ def _gradients(layers: Sequence[Layer], x: Array) -> Array:
     return np.concatenate(parts, axis=1)
 
 
-def basis(layers: Sequence[Layer], calls: CloseCalls, damping: float) -> Array:
+def basis(layers: Sequence[Layer], close: Calls, damping: float) -> Array:
     """(parameters, parameters) turns a row of standard normals into a direction.
 
-    Such a direction moves a close call's margin by about the widest of those margins. ``damping``, beside the
-    matrix's mean eigenvalue, keeps it from going far where the close calls say nothing.
+    ``damping``, beside the matrix's mean eigenvalue, keeps directions from going far where the calls say nothing.
     """
-    gradients = _gradients(layers, calls.best) - _gradients(layers, calls.second)
+    gradients = _gradients(layers, close.best) - _gradients(layers, close.other)
+    gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + _TINY
     values, vectors = np.linalg.eigh(gradients.T @ gradients / len(gradients))
-    values = values.clip(min=0)
-    variances = 1 / (values + damping * values.mean() + _TINY)
-    widest = (run_layers(layers, calls.best) - run_layers(layers, calls.second)).max()
-    return (vectors * np.sqrt(variances)).T * (widest / np.sqrt(values @ variances + _TINY))
+    variances = 1 / (1 + values.clip(min=0) / (damping * values.mean() + _TINY))
+    return (vectors * np.sqrt(variances)).T
+
+
+def reach(layers: Sequence[Layer], calls: Calls, shape: Array, share: float, rng: np.random.Generator) -> float:
+    """The multiple of a direction from the basis ``shape`` that turns this share of the calls, one way or the other."""
+    margins, speeds = _probe(layers, calls, rng.standard_normal((_PROBES, len(shape)), np.float32) @ shape)
+    return min(float(np.quantile((np.abs(margins) + _LEAST_MARGIN) / (speeds + _TINY), share)), _LONGEST_REACH)
