@@ -13,6 +13,7 @@ class Layout:
 
     Attributes:
         titles: of the scenarios.
+        has_queues: whether rows hold the cells' queues over the first episode.
     """
 
     objective: Measure
@@ -25,6 +26,7 @@ class Layout:
     episode_word: str
     over_time: bool
     titles: tuple[str, ...]
+    has_queues: bool = False
 
     @classmethod
     def of(cls, problem: Problem, titles: Iterable[str]) -> Self:
@@ -39,6 +41,7 @@ class Layout:
             episode_word=problem.episode_word,
             over_time=problem.over_time,
             titles=tuple(titles),
+            has_queues=problem.queues is not None,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -104,4 +107,5 @@ class Findings:
     def plots(self) -> dict[str, str]:
         """The file of each kind of plot that these findings have."""
         distribution = {"distribution": f"{self.layout.sampled}s.png"} if self.layout.distribution else {}
-        return {"gains": "gains.png"} | distribution | ({"curves": "curves.png"} if self.axis() else {})
+        queues = {"queues": "queues.png"} if self.layout.has_queues else {}
+        return {"gains": "gains.png"} | distribution | queues | ({"curves": "curves.png"} if self.axis() else {})

@@ -10,6 +10,7 @@ import wbba_env
 from wbba_bench.contenders import Contender, resolve_all
 from wbba_bench.entries import Entry, enter
 from wbba_bench.layout import Layout, on_truth
+from wbba_bench.queues import sampled_queues
 from wbba_bench.results import Results
 from wbba_bench.scenarios import Scenario, describe, identify, title_of
 from wbba_bench.statistics import spread, summarise
@@ -80,6 +81,8 @@ class Plan:
             for entry in entries:
                 who = {"policy": entry.label, "knows_later_users": entry.knows_later_users}
                 rows.append(place | who | summaries[entry.label])
+                if self.layout.has_queues:
+                    rows[-1]["queues"] = sampled_queues(scenario.sample.unwrapped, rows[-1]["associations"][0])
             for family in dict.fromkeys(entry.family for entry in entries if entry.family):
                 runs = [entry.label for entry in entries if entry.family == family]
                 if len(runs) > 1:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from wbba_baselines.styles import distinct_styles
 from wbba_bench.escaping import for_plot
 from wbba_bench.layout import Findings, Layout
+from wbba_bench.queues import draw_queues
 from wbba_bench.scenarios import NOISE
 from wbba_bench.statistics import PERCENTILES
 
@@ -105,6 +106,7 @@ def draw_results(findings: Findings) -> dict[str, bytes]:
     makers = {
         "gains": lambda: _panels(findings, 1.2 + 0.3 * most_rows, _draw_gains),
         "distribution": lambda: _panels(findings, 4.2, _draw_distribution),
+        "queues": lambda: draw_queues(findings),
         "curves": lambda: _draw_curves(findings),
     }
     return {name: as_png(makers[kind]()) for kind, name in findings.plots().items()}

@@ -19,7 +19,7 @@ _ALWAYS_IN_CSV = ("num_small_cells", "num_users", "backhaul", "speed_mps")
 
 
 def _is_bulky(name: str) -> bool:
-    return name in ("per_network", "associations") or name.endswith("_quantiles")
+    return name in ("per_network", "associations", "queues") or name.endswith("_quantiles")
 
 
 def file_names(request: dict[str, Any], layout: Layout) -> list[str]:

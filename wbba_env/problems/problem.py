@@ -59,6 +59,8 @@ class Problem:
             None where a single association is no answer.
         summarise: the outcome of an episode just played, from the environment and every step's info.
             By default, the ``score`` of the last info's association.
+        queues: where users come and go, the (events,) times and (events, cells) loads that an association gives
+            in the environment's present episode.
         describe: the settings of an environment that its results should state, beside its size.
         caption: those settings as words, for titles.
         floor: the policy that scores 0.
@@ -84,6 +86,7 @@ class Problem:
     distribution: tuple[str, str] | None = None
     score: Callable[[Any, Any], Outcome] | None = None
     summarise: Callable[[Any, Sequence[Mapping[str, Any]]], Outcome] | None = None
+    queues: Callable[[Any, Any], tuple[Any, Any]] | None = None
     describe: Callable[[Any], dict[str, Any]] = _nothing
     caption: Callable[[Mapping[str, Any]], str] | None = None
     floor: str = "sinr"

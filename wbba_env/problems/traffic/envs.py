@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from wbba_env.checks import Floats, Ints
 from wbba_env.compiler import Records
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
 from wbba_env.model.network import Network
-from wbba_env.model.serving import serve
+from wbba_env.model.serving import Service, serve
 from wbba_env.model.traffic import DEFAULT_LOAD, DEFAULT_SIZE_MBIT, Traffic
 from wbba_env.problems.base import ProblemEnv
 from wbba_env.problems.problem import Measure, Outcome, Problem
@@ -22,8 +23,17 @@ DEFAULT_USERS = 2000
 _MS = 1000.0
 
 
+def _service(env: Any, association: Any) -> Service:
+    return serve(env.network, env.traffic, association[: env.network.num_users], env.backhaul)
+
+
+def _queues(env: Any, association: Any) -> tuple[Floats, Ints]:
+    service = _service(env, association)
+    return service.time_s, service.loads
+
+
 def _score(env: Any, association: Any) -> Outcome:
-    service = serve(env.network, env.traffic, association[: env.network.num_users], env.backhaul)
+    service = _service(env, association)
     return {
         "mean_delay_s": service.mean_delay_s,
         "small_cell_share": float(np.mean(service.association > 0)),
@@ -41,7 +51,9 @@ def _describe(env: Any) -> dict[str, Any]:
 
 
 def _caption(settings: Mapping[str, Any]) -> str:
-    return "given traffic" if "traffic" in settings else f"load {settings['load']:g}, {settings['size_mbit']:g} Mbit files"
+    if "traffic" in settings:
+        return "given traffic"
+    return f"load {settings['load']:g}, {settings['size_mbit']:g} Mbit files"
 
 
 PROBLEM = Problem(
@@ -60,6 +72,7 @@ PROBLEM = Problem(
     ),
     distribution=("delay_s", "Delay (s)"),
     score=_score,
+    queues=_queues,
     describe=_describe,
     caption=_caption,
     ceiling="hindsight",
