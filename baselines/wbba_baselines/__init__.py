@@ -1,7 +1,17 @@
 """The paper's policies, plain rules and the proven optimum."""
 
+from wbba_baselines.arrivals.tuning import tune_traffic_rule
 from wbba_baselines.playback import CellNotOfferedWarning, ReferencePolicy
 from wbba_baselines.policies import POLICIES, solve
 from wbba_baselines.solution import Solution, SolverError, Trace
 
-__all__ = ["POLICIES", "CellNotOfferedWarning", "ReferencePolicy", "Solution", "SolverError", "Trace", "solve"]
+__all__ = [
+    "POLICIES",
+    "CellNotOfferedWarning",
+    "ReferencePolicy",
+    "Solution",
+    "SolverError",
+    "Trace",
+    "solve",
+    "tune_traffic_rule",
+]

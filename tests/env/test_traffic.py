@@ -53,7 +53,9 @@ def test_offers_hold_true_bits_at_measured_rates(network, seed, mode, noise_db):
     beams = network.config.beam_group_size
 
     def sum_log_rate(cells):
-        return sum(math.log(rate / 5) for rate in plain_traffic.rates_mbit_s(network, cells, mode, measured)[0].values())
+        return sum(
+            math.log(rate / 5) for rate in plain_traffic.rates_mbit_s(network, cells, mode, measured)[0].values()
+        )
 
     for k, left in enumerate(plain_traffic.history(network, env.traffic, association, mode)[1]):
         offers, observation = seen[k]

@@ -22,7 +22,9 @@ def build(config: TrainConfig, variants: Variants) -> Any:
             f"wrappers. Use it with {where_to_play('arrivals')}, or train {config.env} with algo ppo."
         )
     shape = {"in_nats": form.in_nats, "hidden": config.hidden, "first_value_row": 0}
-    return new_model(config, RowActorCritic, BatchesVecEnv(batches_of(variants, config.num_envs)), shape, PairedEpisodes)
+    return new_model(
+        config, RowActorCritic, BatchesVecEnv(batches_of(variants, config.num_envs)), shape, PairedEpisodes
+    )
 
 
 def export(model: Any) -> Weights:

@@ -73,7 +73,9 @@ def _score(player: Player, rank: int) -> float:
     for layer in range(1, len(player.inputs)):
         for unit in range(values.shape[1]):
             values[layer, unit] = max(values[layer, unit], np.float32(0))
-        _add_product(values[layer + 1], player.biases[layer], player.weights[layer], values[layer], player.inputs[layer])
+        _add_product(
+            values[layer + 1], player.biases[layer], player.weights[layer], values[layer], player.inputs[layer]
+        )
     score = np.float32(0)
     for unit in range(values.shape[1]):
         score += max(values[-1, unit], np.float32(0)) * player.last[unit]

@@ -1,7 +1,7 @@
 """Online rules. Each scores the offers of the arriving user, who takes the best; a tie goes to the earlier action.
 
 In the formulas, t is an offer's ``time_s``, s its ``saving_s``, K its ``load`` and W its ``waiting_s``. The macro's
-K and W are per beam. The constants were found by `tune` on validation episodes at the environment's defaults.
+K and W are per beam. The constants were found by `tune_traffic_rule` at the environment's defaults.
 """
 
 import math

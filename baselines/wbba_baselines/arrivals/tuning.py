@@ -19,13 +19,15 @@ _LEARNING_RATE = 0.15
 _DB_PER_NAT = 10 / math.log(10)
 
 
-def tune(policy: str, *, rounds: int | None = None, **environment: Any) -> dict[str, float]:
+def tune_traffic_rule(policy: str, *, rounds: int | None = None, **environment: Any) -> dict[str, float]:
     """Settings of an online rule that lower its mean delay in ``WBBA/Traffic-v0`` with these arguments.
 
     The search starts from the rule's defaults and is deterministic. Each of its ``rounds``, by default 30 for each
     setting, plays 32 new validation episodes twice. Give the result to `ReferencePolicy` or to a benchmark.
     """
     start = TUNED[check_choice("policy", policy, TUNED)]
+    if not start:
+        return {}
     rounds = _ROUNDS_PER_SETTING * len(start) if rounds is None else check_integer("rounds", rounds, 0)
     env = TrafficEnv(**environment)
     search = PairedSearch(np.array([x / _DB_PER_NAT if name == BIAS else math.log(x) for name, x in start.items()]))

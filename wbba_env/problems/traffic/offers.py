@@ -70,7 +70,9 @@ class Books(NamedTuple):
 
 def new_books(state: State) -> Books:
     num_envs, _, num_actions = state.links.shape
-    return Books(np.zeros(state.cells.shape, BOOK), np.zeros(num_envs, TOTALS), np.zeros((num_envs, num_actions), OFFER))
+    return Books(
+        np.zeros(state.cells.shape, BOOK), np.zeros(num_envs, TOTALS), np.zeros((num_envs, num_actions), OFFER)
+    )
 
 
 @kernel
