@@ -29,7 +29,7 @@ def sampled_queues(core: Any, association: Ints | list[int]) -> dict[str, Any]:
 
 
 def draw_queues(findings: Findings) -> "Figure":
-    """The first episode of the middle scenario: the macro's queue under every policy, then each policy's small cells."""
+    """The middle scenario's first episode: the macro's queue under every policy, then each policy's small cells."""
     from matplotlib.figure import Figure
 
     from wbba_baselines.styles import distinct_styles

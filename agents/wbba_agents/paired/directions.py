@@ -6,6 +6,7 @@ calls' Fisher matrix as their covariance, as in natural gradients: every one the
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +88,7 @@ def close_calls(layers: Sequence[Layer], calls: Calls, rng: np.random.Generator)
 def revive(layers: Sequence[Layer], calls: Calls, rng: np.random.Generator) -> None:
     """Replace idle hidden units, in place, by random ones that split the close calls in half."""
     x = np.concatenate(calls)
-    for (weight, bias), (onward, _) in zip(layers, layers[1:], strict=False):
+    for (weight, bias), (onward, _) in pairwise(layers):
         spread = x.std(axis=0)
         for unit in np.flatnonzero((x @ weight.T + bias > 0).mean(axis=0) < _LEAST_ACTIVITY):
             direction = rng.standard_normal(len(spread)) * (spread > 0) / (spread + _LEAST_SPREAD)

@@ -16,21 +16,21 @@ from wbba_env.toolkit import NO_CELL, Record, Records, Replay, check_number, ker
 TUNED: dict[str, dict[str, float]] = {
     "macro": {},
     "sinr": {},
-    "cre": {"bias_db": 6.0},
-    "utilisation": {"alpha": 0.5, "bias_db": 0.0},
-    "least_work": {"bias_db": 0.0},
-    "best_rate": {"bias_db": 0.0},
-    "offloading": {"bias_db": 0.0},
-    "saving": {"price": 9.3, "own": 0.4, "crowding": 0.62},
+    "cre": {"bias_db": 7.0},
+    "utilisation": {"alpha": 0.896, "slack": 0.211, "bias_db": 2.85},
+    "least_work": {"bias_db": 5.2},
+    "best_rate": {"bias_db": 4.35},
+    "offloading": {"bias_db": 3.55},
+    "saving": {"price": 9.23, "own": 0.176, "crowding": 0.608},
     "horizon": {
-        "price": 8.6,
-        "power": 1.6,
-        "ahead": 2.9,
-        "behind": 0.8,
-        "own": 0.2,
-        "crowding": 0.2,
-        "waiting": 0.36,
-        "rivalry": 0.42,
+        "price": 9.41,
+        "power": 1.94,
+        "ahead": 3.47,
+        "behind": 0.0814,
+        "own": 0.562,
+        "crowding": 0.252,
+        "waiting": 0.45,
+        "rivalry": 0.594,
     },
 }
 _MACRO, _SINR, _CRE, _UTILISATION, _LEAST_WORK, _BEST_RATE, _OFFLOADING, _SAVING, _HORIZON = range(len(TUNED))
@@ -59,7 +59,8 @@ def constants_of(rule: str, settings: Mapping[str, Any]) -> Records:
 def _log_merit(offer: Record, constants: Record) -> float:
     """What the rules with a bias maximise, as a logarithm and before the bias."""
     if constants.rule == _UTILISATION:
-        return constants.alpha * math.log(max(1 - offer.utilisation, _LEAST_IDLE)) - math.log(offer.time_s)
+        idle = max(1 - offer.utilisation + constants.slack, _LEAST_IDLE)
+        return constants.alpha * math.log(idle) - math.log(offer.time_s)
     if constants.rule == _LEAST_WORK:
         return -math.log(offer.waiting_s + offer.time_s)
     if constants.rule == _BEST_RATE:
