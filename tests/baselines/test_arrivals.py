@@ -79,7 +79,7 @@ def test_hindsight_is_deterministic_and_well_ahead_of_the_best_rule():
 
 
 def test_tuning_adapts_a_rule_to_another_setting():
-    setting = {"num_users": 300, "backhaul": "unified"}
+    setting = {"num_users": 300, "load": 0.5}
     constants = tune_traffic_rule("cre", rounds=15, **setting)
     assert mean_delay_s("cre", 20, constants, **setting) < 0.9 * mean_delay_s("cre", 20, **setting)
     assert tune_traffic_rule("sinr") == {}

@@ -113,7 +113,7 @@ class TrafficBatch(Batch[TrafficSettings]):
     def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
         rewards = np.zeros(self.num_envs)
         terminated = np.zeros(self.num_envs, np.bool_)
-        offers.advance(self._state, self._books, indices, actions, rewards, terminated)
+        call_directly(offers.advance, self._state, self._books, indices, actions, rewards, terminated)
         return rewards, terminated, np.zeros(self.num_envs, np.bool_)
 
     def step(self, action: Any) -> Step:
@@ -141,7 +141,7 @@ class TrafficBatch(Batch[TrafficSettings]):
         if self.settings.raw:
             return self._observe_raw(indices)
         observations = np.zeros((len(indices), *self._rows), np.float32)
-        features.observe(self._books, indices, observations)
+        call_directly(features.observe, self._books, indices, observations)
         return observations.reshape(len(indices), -1)
 
     def _observe_raw(self, indices: Ints) -> raw.Raw:

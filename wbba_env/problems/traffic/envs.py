@@ -7,6 +7,7 @@ import numpy as np
 
 from wbba_env.checks import Floats, Ints
 from wbba_env.compiler import Records
+from wbba_env.model.channel import ChannelModel
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
 from wbba_env.model.network import Network
@@ -103,8 +104,10 @@ class TrafficEnv(ProblemEnv):
         reward: ``dense`` or ``terminal``, which both add up to minus the mean delay in seconds.
         observation: ``features`` or ``raw``.
         measurement_noise_db: the spread of the error in each loss that a policy sees.
+        pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have.
         config: the radio parameters, as a `RadioConfig` or a dictionary.
         layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
         network: a `Network`, or a function from seed to `Network`, instead of random networks.
         render_mode: ``rgb_array``, ``human`` or ``ansi``.
     """
@@ -126,8 +129,10 @@ class TrafficEnv(ProblemEnv):
         reward: str = "dense",
         observation: str = "features",
         measurement_noise_db: float = 0.0,
+        pad_info: bool = True,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
+        channel: ChannelModel | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
@@ -138,12 +143,13 @@ class TrafficEnv(ProblemEnv):
         if network is None and num_users is None:
             num_users = DEFAULT_USERS if traffic is None else traffic.num_users
         settings = TrafficSettings(
-            generator=make_generator(network, num_users, num_small_cells, config, layout),
+            generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
             backhaul=backhaul,
             candidates=candidates,
             reward=reward,
             observation=observation,
             noise_db=measurement_noise_db,
+            pad_info=pad_info,
             load=DEFAULT_LOAD if load is None else load,
             size_mbit=DEFAULT_SIZE_MBIT if size_mbit is None else size_mbit,
             traffic=traffic,
