@@ -57,8 +57,9 @@ def matlab_object(name, kind):
         ({name: -loss for name, loss in LOSSES.items()}, {"unit": "db_gain"}),
         ({name: loss.astype(np.int16) for name, loss in marked(-1).items()}, {"no_link": -1}),
         (marked(9999), {}),
+        (LOSSES | {"access": LOSSES["access"][:, :, None]}, {}),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_forms(read, content, settings):
     assert read(content, **settings).link_rates == pytest.approx(CLEAN.link_rates)
@@ -86,6 +87,18 @@ def test_doubts_are_asked_and_settled(read, content, unit, message, answer):
     with pytest.raises(ValueError, match=message):
         read(content, unit)
     assert read(content, **{"unit": unit} | answer).link_rates == pytest.approx(CLEAN.link_rates)
+
+
+@pytest.mark.parametrize(
+    ("access", "remedy"), [(GAINS["access"].T, "Transpose it"), (1j * GAINS["access"], r"abs\(h\)\*\*2")]
+)
+def test_refusals_say_what_to_save(read, access, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        read(GAINS | {"access": access}, "linear")
+
+
+def test_a_likely_mark_is_pointed_out(read):
+    assert "kept 2 with over 400 dB of loss" in read(marked(999)).report
 
 
 def test_a_lossless_link_can_be_meant(read):

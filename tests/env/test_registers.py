@@ -99,6 +99,8 @@ def test_angles_in_several_columns(read, header, columns):
 def test_both_coordinates_in_one_column(read, heading, form):
     rows = [f"{name},{form.format(*place.split(','))}" for name, place in zip(CELLS, PLACES, strict=True)]
     assert read(lines(f"id,{heading}", *rows), macro="T1", site_columns={"lat": 2, "lon": 2}) == read(SITES_DEG)
+    known = {"at": "WKT" if "POINT" in form else "Lat/Long"}.get(heading, heading)
+    assert read(lines(f"id,{known}", *rows), macro="T1") == read(SITES_DEG)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +111,8 @@ def test_both_coordinates_in_one_column(read, heading, form):
         "id;E X;N Y\nT1;2'600'000;1 200 000\nS1;2'600'200;1 200 090\nS2;2'599'840;1 200 220",
         "id\tx\ty\nT1\t100.125\t10.250\nS1\t300.125\t100.250\nS2\t-59.875\t230.250",
         "id\tx\ty\nT1\t100.125\t10\nS1\t300.125\t100\nS2\t-59.875\t230",
+        "id,East (m),North (m)\nT1,0,0\nS1,200,90\nS2,-160,220",
+        "id,x_yd,y_yd\nT1,0,0\nS1,218.72266,98.4252\nS2,-174.97813,240.59493",
         "id,x_km,y_km\nT1,0,0\nS1,0.2,0.09\nS2,-0.16,0.22",
         "id,x,y\n,[km],[km]\nT1,0,0\nS1,0.2,0.09\nS2,-0.16,0.22",
         "% id   x (m) y (m)\nT1  0.0e+00 0\n  S1 2.0e+02\t90\nS2 -160 220  ",
@@ -138,12 +142,40 @@ def sectors(header, row):
         (sectors("lat,lon,site_id,cell_id,name", "{0},{1},{n},{n}0{s},Hill {n}"), (7, "702", "hill 7", "007", "7.0")),
         (sectors("lat,lon,mcc,mnc,lac,cellid,radio", "{0},{1},262,1,5,{n}{s},LTE"), (71, 72, "262-1-5-72")),
         (sectors("lat,lon,Kennung,Azimut", "{0},{1},K{n}-{s},{s}20"), ("K7-1", "K7-2")),
+        (sectors("lat,lon,site,sector,ECGI", "{0},{1},A{n},A{n}_{s},2620{n}{s}"), ("A7", "A7_2", 262072)),
+        (sectors("lat,lon,eNB,Cell ID", "{0},{1},{n},{s}"), (7,)),
+        (sectors("lat,lon,id", "{0},{1},{n}.000000000000000000e+00"), (7,)),
+        (sectors("lat,lon,Kennung", "{0},{1},1.0{n}0000000000000000e+02"), (107,)),
         (sectors("lat,lon,register", "{0},{1},10{n}"), (107,)),
     ],
 )
 def test_any_id_of_a_mast_names_it(read, sites, names):
     for name in names:
         assert read(sites, macro=name) == read(SITES_DEG)
+
+
+@pytest.mark.parametrize(("heading", "ids"), [("Site Name", ("A", "B", "C")), ("Ort", ("0", "0", "0"))])
+def test_cells_that_each_mast_numbers_again_join_no_masts(read, heading, ids):
+    masts = ("A,0,0", "B,200,90", "C,200,120")
+    network = read(lines(f"{heading},x,y,Cell ID", *(f"{mast},{k}" for mast in masts for k in range(3))), macro="A")
+    assert network.small_cell_positions_m.tolist() == [[200, 90], [200, 120]]
+    assert network.cell_ids == ids
+
+
+def test_sites_that_may_be_one_mast_are_pointed_out(read):
+    sites = SITES_M + "S1b,small,203,90"
+    assert "1 small cell within 10 m of another site (raise --merge-m" in read(sites).report
+    assert read(sites, merge_m=5) == read(SITES_M)
+
+
+@pytest.mark.parametrize(
+    ("heading", "macro", "small"), [("Cell Size", "Macro", "Pico"), ("is_macro", 1, 0), ("macro", "TRUE", "")]
+)
+def test_tiers_under_other_headings(read, heading, macro, small):
+    rows = (f"T1,0,0,{macro}", f"S1,200,90,{small}", f"S2,-160,220,{small}", f"T2,300,0,{macro}")
+    network = read(lines(f"id,x,y,{heading}", *rows), macro="T1")
+    assert network == read(SITES_M)
+    assert f"tier: {heading}" in network.report
 
 
 def test_sectors_on_a_roof_and_other_macros(read):
@@ -168,6 +200,8 @@ def test_sectors_on_a_roof_and_other_macros(read):
         ("x,y,number\n200,90,1\n0,0,2\n-160,220,3", 2),
         ("id,x,y,type\nS1,200,90,rooftop\nT1,0,0,tower\nS2,-160,220,tower", "T1"),
         ("id,x,y,tier\nS1,200,90,2\nT1,0,0,1\nS2,-160,220,2", "T1"),
+        ("# Positions within 5 km\n# Heights in feet\nx,y\n200,90\n0,0\n-160,220", 2),
+        ("# Sites\nx,y\n200,90\n0,0\n# Sites\nx,y\n-160,220", 2),
         ("x,y,类型\n200,90,微站\n0,0,宏站\n-160,220,室分", None),
     ],
 )
@@ -186,6 +220,9 @@ def test_no_question_without_a_doubt(read, sites, macro):
         (SITES_M.replace("small", "B", 1), {}, "--macro-tiers macro", {"macro_tiers": "macro"}),
         ("tier,x,y\n1,0,0\n2,200,90\n2,-160,220\n1,9,9", {"macro": 1}, "--macro-tiers 1", {"macro_tiers": [1]}),
         (SITES_M + "Total,,40,310", {}, "row 5: .* totals.* --skip-bad", {"skip_bad": True}),
+        (SITES_M + "Total,small,40,310", {}, "row 5: .* totals", {"skip_bad": True}),
+        ("# Coordinates in feet\nx,y\n0,0\n200,90\n-160,220", {"macro": 1}, "--length-unit ft", {"length_unit": "m"}),
+        ("x,y,unit\n0,0,yd\n200,90,yd\n-160,220,yd", {"macro": 1}, "--length-unit yd", {"length_unit": "m"}),
         (SITES_M + ",,40,310", {}, "row 5: .* totals", {"skip_bad": True}),
         (SITES_M + "#N/A,#N/A,#N/A,#N/A", {}, "row 5: x is '#N/A'", {"skip_bad": True}),
         (SITES_M + '"Old" mill,small,1,5', {}, "row 5: a quotation mark", {"skip_bad": True}),
@@ -223,6 +260,16 @@ def test_each_table_keeps_its_own_unit(read):
     assert read(sites, bare, length_unit="m") == read(sites.replace("_km", ""), bare, length_unit=("km", "m")) == clean
 
 
+@pytest.mark.parametrize("above", ["Lat/Long\n", "Site,Lat/Long,\n"])
+def test_a_heading_over_two_columns_is_no_column_of_points(read, above):
+    assert read(above + lines(",lat,lon", *ROWS), macro="T1") == read(SITES_DEG)
+
+
+def test_a_site_may_be_called_total(read):
+    rows = (f"{row.replace('S1', 'Total')},Ring Road" for row in ROWS)
+    assert read(lines("name,lat,lon,street", *rows), macro="T1").cell_ids == ("T1", "Total", "S2")
+
+
 def test_a_bounding_box_is_no_minutes(read):
     assert read(lines("id,lat_deg,lon_deg,lat_min,lon_min", *(f"{row},51,8" for row in ROWS)), macro="T1") == read(
         SITES_DEG
@@ -235,9 +282,16 @@ def test_what_stands_above_columns_named_by_position(read, above):
     assert read(SITES_M, users, user_columns={"x": 1, "y": 2}) == read(SITES_M, USERS_M)
 
 
-def test_a_second_table_is_no_repeated_header(read):
-    with pytest.raises(ValueError, match="row 5"):
-        read(SITES_M + "user_id,tier,x_m,y_m\nu1,,195,85")
+@pytest.mark.parametrize(
+    "header", ["\nuser_id,tier,x_m,y_m", "# Users\nsite_id,tier,x_m,y_m", "UEs\nsite_id,tier,x_m,y_m"]
+)
+def test_a_second_table_never_joins_the_first(read, header):
+    with pytest.raises(ValueError, match="row 6: a second table starts here"):
+        read(SITES_M + header + "\nu1,,195,85", skip_bad=True)
+
+
+def test_a_path_without_times_is_pointed_out(read):
+    assert "follow one path" in read(SITES_M, lines("x,y", *(f"{5 * k},40" for k in range(30)))).report
 
 
 def test_users_in_kilometres_are_asked_about_but_a_small_crowd_is_not(read):

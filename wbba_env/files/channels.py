@@ -22,6 +22,8 @@ from wbba_env.model.origin import Origin
 
 _SUFFIXES = ("", "_db", "_loss", "_loss_db", "_gain", "_gain_db")
 _NAMES = {link + suffix: link for link in LINKS for suffix in _SUFFIXES}
+# A larger loss is more likely a mark, such as 999.
+_FAINTEST_DB = 400
 
 
 def _link_of(name: str, given: Mapping[str, str]) -> str | None:
@@ -42,6 +44,11 @@ def _read(path: Path, given: Mapping[str, str]) -> tuple[dict[str, Any], list[st
         raise ValueError(
             f"{path} is a MATLAB v7.3 (HDF5) file. Save it again with "
             "save('channels.mat', 'macro', 'backhaul', 'access', '-v7')."
+        )
+    if start.startswith(b"\x93NUMPY") or (start and b"\0" not in start and not start.startswith(b"MATLAB")):
+        raise ValueError(
+            f"{path} cannot be read as an .npz or MATLAB file. Put the three arrays into one, as in "
+            "numpy.savez('links.npz', macro=..., backhaul=..., access=...)."
         )
     if start.startswith(b"PK"):
         return read_arrays(path, {*_NAMES, *map(str.lower, given.values())})
@@ -71,6 +78,12 @@ def _shaped(macro: Floats, backhaul: Floats, access: Floats) -> tuple[Floats, Fl
     macro, backhaul, access = (
         loss.ravel() if loss.size in (1, *loss.shape) else loss for loss in (macro, backhaul, access)
     )
+    if access.ndim > 2:
+        access = access.squeeze()
+    if access.shape == (macro.size, backhaul.size) != access.T.shape:
+        raise ValueError(
+            f"access_db must have shape (small cells, users) = {access.T.shape}, got {access.shape}. Transpose it."
+        )
     if access.ndim == 1 and access.size == backhaul.size * macro.size and 1 in (backhaul.size, macro.size):
         access = access.reshape(backhaul.size, macro.size)
     return macro, backhaul, access
@@ -126,6 +139,8 @@ def read_channels(
         f"{missing:,} of {sum(loss.size for loss in losses):,} links missing{f' ({causes})' if causes else ''}.",
         "  " + "; ".join(f"{link}: {names[link]}, {UNITS[units.of(link)]}" for link in LINKS) + ".",
     ]
+    if faint := sum(int((np.isfinite(loss) & (loss > _FAINTEST_DB)).sum()) for loss in losses):
+        report.append(f"  kept {faint:,} with over {_FAINTEST_DB} dB of loss; if that marks no link, give --no-link.")
     user_ids = None
     if not linked.all():
         user_ids = tuple(map(str, np.flatnonzero(linked)))

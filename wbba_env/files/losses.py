@@ -77,6 +77,8 @@ def mark_missing(name: str, array: Any, no_link: float | None) -> tuple[Floats, 
     """A dense copy with NaN for each link that is marked as missing, and how many each mark accounts for."""
     sparse = hasattr(array, "toarray")
     dense = np.asarray(array.toarray() if sparse else array)
+    if dense.dtype.kind == "c":
+        raise ValueError(f"{name} must hold real numbers. Save abs(h)**2, and give --unit linear.")
     if dense.dtype.kind not in "iuf":
         real_array(name, dense)
     marks = {"NaN": np.isnan(dense), "absent from a sparse matrix": (dense == 0) & sparse}

@@ -17,11 +17,16 @@ _IDS_TO_COMPARE = 20_000
 _ROWS_TO_TELL_IDS = 10
 # Fractions and negative numbers are no ids.
 _MEASURED = re.compile(r"-?\d*[.,]\d*[1-9]\d*|-\d+")
+_SCIENTIFIC = re.compile(r"\d\.\d+e\+\d\d")
+# Further headings of a cell's ids.
+_CELL_IDS = (*CELL_IDENTITY[-1], "cgi", "ecgi", "ncgi", "nci")
 
 
 def _loosely(name: str) -> str:
-    """A spreadsheet may have made 011581 into 11581.0."""
+    """A spreadsheet may have made 011581 into 11581.0, and NumPy into 1.158100000000000000e+04."""
     name = name.strip().casefold().removesuffix(".0")
+    if "e+" in name and _SCIENTIFIC.fullmatch(name) and float(name).is_integer():
+        return f"{float(name):.0f}"
     return name.lstrip("0") or name[:1] if name.isdecimal() else name
 
 
@@ -44,29 +49,34 @@ def _may_number_rows(sites: Points) -> bool:
     )
 
 
-def _other_columns(sites: Points) -> list[int]:
-    """The columns without a role that might hold ids."""
+def _other_columns(sites: Points, numbers: bool = True) -> list[int]:
+    """The columns without a role that might hold ids. Heights and azimuths do not, if the ids are ``numbers``."""
     columns = sites.columns
     taken = {*columns.position[0], *columns.position[1], *columns.id, *columns.tier}
     return [
         i
         for i, heading in enumerate(sites.table.headings)
-        if i not in taken and not axis_of(heading) and (_is_id_heading(heading) or not QUANTITY.search(key(heading)))
+        if i not in taken and not axis_of(heading) and not (numbers and _is_quantity(heading))
     ]
 
 
+def _is_quantity(heading: str) -> bool:
+    return bool(QUANTITY.search(key(heading))) and not _is_id_heading(heading)
+
+
 def _is_id_heading(heading: str) -> bool:
-    return bool({"id", "name"} & set(words(heading))) or key(heading) in (*IDS["site"], *CELL_IDENTITY[-1])
+    return bool({"id", "name"} & set(words(heading))) or key(heading) in (*IDS["site"], *_CELL_IDS)
 
 
 def _elsewhere(sites: Points, name: str) -> dict[int, list[int]]:
     """For each other column that holds ``name``, the rows in which it does."""
-    columns = _other_columns(sites)
     loose = _loosely(name)
+    columns = _other_columns(sites, loose.isdecimal())
     found = defaultdict(list)
     for index, fields in enumerate(sites.fields() if columns else ()):
         for column in columns:
-            if loose in fields[column].casefold() and _loosely(fields[column]) == loose:
+            text = fields[column].casefold()
+            if (loose in text or "e+" in text) and _loosely(text) == loose:
                 found[column].append(index)
     return found
 
@@ -107,10 +117,12 @@ def _check_row_number(masts: Masts, name: str, rows: list[int]) -> None:
 def _by_another_id(masts: Masts, name: str) -> list[int]:
     sites = masts.sites
     found = _elsewhere(sites, name)
-    usable = [column for column in found if not sites.ids or _is_id_heading(sites.table.headings[column])]
+    # A mistyped number may turn up in any column by chance.
+    anywhere = not sites.ids or not _loosely(name).isdecimal()
+    usable = [column for column in found if anywhere or _is_id_heading(sites.table.headings[column])]
     if not usable:
-        names = [sites.name(i) for i in range(min(len(sites.rows), _IDS_TO_COMPARE))]
-        close = difflib.get_close_matches(name, list(dict.fromkeys(names)), n=3) or names[:3]
+        names = list(dict.fromkeys(map(sites.name, range(min(len(sites.rows), _IDS_TO_COMPARE)))))
+        close = difflib.get_close_matches(name, names, n=3) or names[:3]
         known = f"Its ids include {', '.join(close)}." if sites.ids else "No column is known to hold ids."
         heading = sites.table.flag_value((next(iter(found)),)) if found else "HEADING"
         raise ValueError(

@@ -1,18 +1,46 @@
 """From the rows of a sites table to masts, and their tiers."""
 
 from collections.abc import Collection
+from itertools import islice
 
 import numpy as np
 
 from wbba_env.checks import Floats, Ints
 from wbba_env.files.projection import lengths, project
-from wbba_env.files.tables.headings import key, tier_of, words
-from wbba_env.files.tables.points import Points
+from wbba_env.files.tables.headings import IDS, MACRO_FLAGS, YES, key, tier_of, words
+from wbba_env.files.tables.points import SAMPLE_ROWS, Points
 from wbba_env.files.tables.request import listed, quoted
 
 SAME_MAST_M = 1.0
 # The sectors of one site may stand at the corners of a roof.
 SAME_ID_M = 50.0
+# Where each mast numbers its cells from 0 again, at least half of the rows share their id with a distant one.
+_SHARED_BY_CHANCE = 1 / 3
+
+
+def _name_masts(sites: Points, ids: list[str]) -> bool:
+    """Whether the first rows' ids each belong to one place."""
+    firsts: dict[str | int, int] = {}
+    first_rows = [firsts.setdefault(name or row, row) for row, name in enumerate(ids[:SAMPLE_ROWS])]
+    xy = project(sites.coordinates[:SAMPLE_ROWS], sites.coordinates[0], sites.geographic)
+    return bool(np.mean(lengths(xy - xy[first_rows]) > SAME_ID_M) <= _SHARED_BY_CHANCE)
+
+
+def _tier_of_flag(word: str) -> str:
+    return "macro" if word.casefold().removesuffix(".0") in YES else "small"
+
+
+def prefer_mast_ids(sites: Points) -> None:
+    """Where the ids only count the cells of each mast, take those of another known column."""
+    if not sites.ids or "id" in sites.table.named or _name_masts(sites, sites.ids):
+        return
+    sample = list(islice(sites.fields(), SAMPLE_ROWS))
+    keys = list(map(key, sites.table.headings))
+    for column in (keys.index(name) for name in IDS["site"] if name in keys):
+        ids = [fields[column].strip() for fields in sample]
+        if all(ids) and _name_masts(sites, ids):
+            sites.take_ids(column)
+            return
 
 
 class Masts:
@@ -27,8 +55,12 @@ class Masts:
         self._merge_m = merge_m
         self._told = macro_tiers is not None
         # Unrelated sites may share a name.
-        self._by_id = bool(sites.ids) and "name" not in words(sites.table.title(sites.columns.id))
-        if macro_tiers is None:
+        by_name = "name" in words(sites.table.title(sites.columns.id))
+        self._by_id = bool(sites.ids) and not by_name and _name_masts(sites, sites.ids)
+        self._tiers: dict[str, str | None]
+        if macro_tiers is None and key(sites.table.title(sites.columns.tier)) in MACRO_FLAGS:
+            self._tiers = {word: tier_of(word) or _tier_of_flag(word) for word in set(sites.tiers)}
+        elif macro_tiers is None:
             self._tiers = {word: tier_of(word) for word in set(sites.tiers)}
         elif not sites.tiers:
             raise ValueError("--macro-tiers needs a tier column; name it with --site-columns tier=HEADING.")

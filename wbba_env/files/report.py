@@ -3,7 +3,7 @@
 from wbba_env.files.tables.points import Points
 from wbba_env.files.tables.request import counted, listed
 
-_UNIT_NAMES = {"deg": "degrees", "m": "metres", "km": "kilometres", "ft": "feet", "mi": "miles"}
+_UNIT_NAMES = {"deg": "degrees", "m": "metres", "km": "kilometres", "ft": "feet", "yd": "yards", "mi": "miles"}
 
 
 def describe(points: Points, summary: str) -> str:

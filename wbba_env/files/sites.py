@@ -7,7 +7,7 @@ import numpy as np
 
 from wbba_env.checks import Floats, check_number
 from wbba_env.files.macro import find_macro
-from wbba_env.files.masts import SAME_MAST_M, Masts
+from wbba_env.files.masts import SAME_MAST_M, Masts, prefer_mast_ids
 from wbba_env.files.projection import lengths, project
 from wbba_env.files.report import describe
 from wbba_env.files.tables.points import Points, read_points
@@ -18,6 +18,14 @@ from wbba_env.model.config import RadioConfig
 
 # Masts past the beams are counted this far, for the message.
 _EXTRA_MASTS = 1_000
+# Masts this close are more likely the sectors of one roof, each with its own position.
+_SUSPICIOUSLY_NEAR_M = 10.0
+
+
+def _near_another(xy: Floats) -> int:
+    """How many of the small cells at ``xy`` lie close to the macro or to an earlier one."""
+    masts = np.vstack([[0, 0], xy])
+    return sum(bool(lengths(masts[:k] - masts[k]).min() < _SUSPICIOUSLY_NEAR_M) for k in range(1, len(masts)))
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,11 @@ def _select_cells(masts: Masts, centre: int, config: RadioConfig) -> tuple[list[
         parts.append(f"{counted(int(macros.sum()), 'row of other macros')} left out")
     if merged := len(inside) - int(macros.sum()) - len(cells) - 1:
         parts.append(f"{merged:,} merged into the mast of another")
+    if near := _near_another(xy[cells]):
+        sites.notes.append(
+            f"{counted(near, 'small cell')} within {_SUSPICIOUSLY_NEAR_M:g} m of another site "
+            "(raise --merge-m if they are one mast)"
+        )
     return cells, xy[cells], ", ".join(parts) + f"; the macro is {sites.name(centre)}, in row {sites.rows[centre]}"
 
 
@@ -88,6 +101,7 @@ def read_deployment(
         _check_distinct(*tables)
     settle_units(tables, length_unit)
     with about(sites.place):
+        prefer_mast_ids(sites)
         masts = Masts(sites, merge_m, [macro_tiers] if isinstance(macro_tiers, str | int) else macro_tiers)
         centre = find_macro(masts, macro)
         cells, cell_xy, summary = _select_cells(masts, centre, config)

@@ -119,6 +119,14 @@ def _check_unknown_headings(users: Points) -> None:
         raise ValueError(f"{sign}, as in a trace. {_SEPARATE}, or id={id_flag} time={time_flag} for a trace.")
 
 
+def is_untimed_path(users: Points) -> bool:
+    """Whether rows without ids or times follow one another as a device's log does, or as users along a road."""
+    if users.ids or users.times or len(users.rows) < _ROWS_OF_A_PATH:
+        return False
+    xy = project(users.coordinates[:_SEARCHED_ROWS], users.coordinates[0], users.geographic)
+    return _are_short(lengths(np.diff(xy, axis=0)), xy)
+
+
 def is_trace(users: Points, time_given: bool) -> bool:
     """Stops where the rows could as well be separate users as samples of fewer."""
     table = users.table

@@ -9,7 +9,7 @@ from wbba_env.files.projection import lengths, project
 from wbba_env.files.tables.points import Points
 from wbba_env.files.tables.request import counted
 from wbba_env.files.tables.times import Clock
-from wbba_env.files.trace_signs import is_trace
+from wbba_env.files.trace_signs import is_trace, is_untimed_path
 from wbba_env.files.traces import read_trace
 from wbba_env.model.trace import Instant, Trace
 
@@ -99,4 +99,6 @@ def select_users(users: Points, origin: Floats, macro: str, radius_m: float, tim
     summary = f"{counted(len(inside), 'user')} used, {len(xy) - len(inside):,} outside the {radius_m:g} m radius"
     if users.times:
         summary += "; not a trace, so every row is a user"
+    elif is_untimed_path(users):
+        summary += "; the rows follow one path, but without times each is another user"
     return Users(xy[inside], tuple(map(users.name, inside.tolist())), summary)

@@ -2,15 +2,29 @@
 
 import re
 from dataclasses import dataclass
+from itertools import chain
 
 from wbba_env.files.tables.header import Table
-from wbba_env.files.tables.headings import CELL_IDENTITY, IDS, TIERS, TIME, VAGUE_IDS, key, kind_named, letters, words
+from wbba_env.files.tables.headings import (
+    CELL_IDENTITY,
+    IDS,
+    MACRO_FLAGS,
+    TIERS,
+    TIME,
+    VAGUE_IDS,
+    key,
+    kind_named,
+    letters,
+    tier_of,
+    words,
+)
 from wbba_env.files.tables.positions import OTHERS, SYSTEMS, Column, named_column, position_candidates
 from wbba_env.files.tables.request import Request, listed
 
 Sample = list[list[str]]
 # A time of day, with or without a date before it, or a Unix time in seconds or milliseconds.
 _MOMENT = re.compile(r"(^|[ T_])\d\d?:\d\d:\d\d|^1\d{9}(\d{3})?([.,]\d+)?$")
+_MOST_TIERS = 8
 
 
 @dataclass(frozen=True)
@@ -89,11 +103,22 @@ def _user_id(headings: list[str], timed: bool) -> Column:
     return () if serving_node else column
 
 
+def _holds_tiers(texts: list[str]) -> bool:
+    """Whether a column holds a few words that each name a tier, whatever its heading. Macro 1 and Pico 2 are names."""
+    distinct = set(texts) - {""}
+    if len(distinct) > _MOST_TIERS or any(re.search(r"\d", text) for text in distinct):
+        return False
+    return set(map(tier_of, distinct)) == {"macro", "small"}
+
+
 def _tier(headings: list[str], sample: Sample) -> Column:
     """A heading such as ``type`` counts only if it holds tiers; it may as well hold ``rooftop`` and ``tower``."""
     columns = [column for name in TIERS if (column := _first(headings, (name,)))]
     telling = (column for column in columns if any(map(kind_named, set(_texts(sample, column)))))
-    return next(telling, columns[0] if columns else ())
+    flags = filter(None, [_first(headings, MACRO_FLAGS)])
+    others = ((i,) for i, heading in enumerate(headings) if key(heading) not in IDS["site"])
+    by_values = (column for column in others if _holds_tiers(_texts(sample, column)))
+    return next(chain(telling, by_values, flags, columns), ())
 
 
 def _holds_moments(texts: list[str]) -> bool:

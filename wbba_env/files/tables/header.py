@@ -45,6 +45,10 @@ class Table:
         """A column as reports show it."""
         return "+".join(self.headings[i].lstrip("#% ") or f"column {i + 1}" for i in column)
 
+    def remarks(self) -> list[str]:
+        """The rows above the header."""
+        return [" ".join(fields) for fields in self.grid.head[: max(self.first - 2, 0)]]
+
     def flag_value(self, column: tuple[int, ...]) -> str:
         """A column as a user would name it."""
         unique = all(self.headings[i] and self.headings.count(self.headings[i]) == 1 for i in column)
@@ -82,7 +86,7 @@ def _is_header(fields: list[str], columns: list[int], data: list[list[str]]) -> 
 
 
 def _is_other_header(fields: list[str], named: Mapping[str, Named], kind: str) -> bool:
-    """Whether a row under a header that is commented out takes its place."""
+    """Whether a row under a header takes its place, where that is commented out or spans two columns."""
     columns = _position_columns(fields, named, kind)
     return bool(columns and position_candidates(fields, kind) and not COMMENT_START.match(fields[0]))
 
@@ -117,7 +121,8 @@ def _tables(grid: Grid, request: Request) -> Iterator[tuple[Table, bool]]:
         data = [row for row in below if _holds_values(row, columns)]
         if not by_position or _is_header(fields, columns, data):
             notes = (f"header in row {index + 1}",) if index else ()
-            between = below[: below.index(data[0])] if data and COMMENT_START.match(fields[0]) else []
+            weak = COMMENT_START.match(fields[0]) or columns[0] == columns[1]
+            between = below[: below.index(data[0])] if data and weak else []
             outdated = any(_is_other_header(row, named, request.kind) for row in between)
             yield Table(grid, fields, index + 2, named, notes=notes), _fits(fields, data, grid) and not outdated
         elif not COMMENT_START.match(fields[0]) and any(fields[i] for i in columns):

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 
 def _table(meanings: dict[str, str]) -> dict[str, str]:
@@ -49,6 +50,7 @@ _WORDS = _table(
         "m": "metre metres meter meters",
         "km": "kilometre kilometres kilometer kilometers",
         "ft": "feet foot",
+        "yd": "yard yards",
         "mi": "mile miles",
         "deg": "degree degrees dd dg grad",
         "min": "mn minute minutes",
@@ -68,7 +70,7 @@ _GLUED_AXIS = re.compile(
     r"(pos|coord)?(deg|degrees|dd|wgs|km|m|metres|meters)?"
 )
 
-METRES_PER_UNIT = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "mi": 1609.344}
+METRES_PER_UNIT = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
 UNITS = (*METRES_PER_UNIT, "deg")
 OWNERS = {
     "site": {"site", "bs", "bts", "station", "cell", "tower", "mast", "antenna", "serving", "enb", "gnb", "node", "tx"},
@@ -83,6 +85,7 @@ _NO_POSITION = {
     *("error", "err", "acc", "accel", "accuracy", "std", "sigma", "speed", "vel", "velocity", "v", "offset", "delta"),
     *("max", "size", "px", "pixel", "index", "mercator", "3857", "gyro", "rad", "radians"),
 }
+_COMPASS = {"east": "x", "north": "y"}
 _PARTS = _table({"min": "min m", "sec": "sec sc s", "deg": "deg d", "side": "dir direction hem hemisphere ns ew id"})
 
 # Keys of headings, in order of preference.
@@ -90,18 +93,21 @@ IDS = {
     "site": (
         *("siteid", "id", "site", "stationid", "bsid", "cellid", "cell", "sitename", "name"),
         *("idsite", "bs", "station", "towerid", "mastid", "btsid", "enodebid", "enbid", "gnodebid", "gnbid", "nodeid"),
-        *("stationname", "bsname", "cellname"),
+        *("stationname", "bsname", "cellname", "enb", "enodeb", "gnb", "gnodeb"),
     ),
     "user": (
         *("userid", "id", "user", "ueid", "ue", "username", "name"),
         *("vehicleid", "vehid", "personid", "deviceid", "nodeid", "agentid", "trackid", "taxiid", "carid", "uid"),
-        *("imsi", "imei", "vehicle", "person", "node"),
+        *("imsi", "imei", "mmsi", "vehicle", "person", "device", "node"),
     ),
 }
 # An id under one of these may as well number the rows, or be shared by several things.
 VAGUE_IDS = ("id", "name", "sitename", "username", "stationname", "bsname", "cellname")
 CELL_IDENTITY = (("mcc",), ("net", "mnc"), ("area", "lac", "tac"), ("cell", "cellid", "cid", "ci", "eci"))
 TIERS = ("tier", "sitetype", "celltype", "type", "bstype", "stationtype", "layer", "class", "siteclass", "category")
+# Headings of a column that says yes or no.
+MACRO_FLAGS = ("ismacro", "macro")
+YES = ("1", "true", "yes", "y", "x")
 TIME = re.compile(
     r"(gps|utc|unix|sim|local|sample)?(t|time|timestamp|datetime|timestep|ts|epoch|utc)(utc|s|sec|ms|us|ns|min|h|d)?"
 )
@@ -157,6 +163,20 @@ def is_unit(text: str) -> bool:
     return bool(words(text)) and set(words(text)) <= _NEUTRAL and not text.isdecimal()
 
 
+def stated_unit(text: str) -> str | None:
+    """The unit of length in a remark such as ``Coordinates in feet``; not in ``positions within 5 km``."""
+    found = words(text)
+    about_positions = {"coordinate", "coordinates", "coord", "coords", "position", "positions", "unit", "units", "x"}
+    units = {word for before, word in pairwise(found) if word in METRES_PER_UNIT and not before.isdecimal()}
+    return units.pop() if len(units) == 1 and about_positions & set(found) else None
+
+
+def kind_titled(text: str) -> str | None:
+    """``site`` or ``user``, if a title such as ``# Users`` says no more than that."""
+    found = {word.removesuffix("s") for word in words(text)} - {"base", "small", "list", "position"}
+    return next((kind for kind, known in OWNERS.items() if found and found <= known), None)
+
+
 def is_total(text: str) -> bool:
     return key(text) in ("total", "grandtotal", "totaltotal")
 
@@ -193,9 +213,16 @@ class Axis:
     part: str | None
 
 
+def holds_both_axes(heading: str) -> bool:
+    """Whether a heading is that of whole points, such as ``WKT`` or ``Lat/Long``."""
+    pair = set(words(heading)) - _NEUTRAL == {"lat", "lon"} and not re.search("[,;|\t]", heading)
+    return pair or key(heading) in ("wkt", "geometry", "geom", "thegeom")
+
+
 def axis_of(heading: str) -> Axis | None:
     found = set(words(heading))
-    names = found & {"lat", "lon"} or found & {"x", "y"}
+    compass = {_COMPASS[word] for word in found & set(_COMPASS)} if found <= _NEUTRAL else set()
+    names = found & {"lat", "lon"} or found & {"x", "y"} or compass
     if len(names) != 1 or found & _NO_POSITION:
         return None
     [name] = names

@@ -4,7 +4,7 @@ import re
 
 from wbba_env.files.tables.columns import Columns, Sample
 from wbba_env.files.tables.header import Table
-from wbba_env.files.tables.headings import COMMENT_START, axis_of, is_total, is_unit, key
+from wbba_env.files.tables.headings import COMMENT_START, axis_of, is_total, is_unit, key, kind_titled
 
 BLANK = "blank"
 COMMENT = "comment"
@@ -12,6 +12,7 @@ TOTALS = "it seems to be a row of totals"
 # Spares most rows the slow look-up.
 _MAY_BE_TOTAL = re.compile(r"(?i)\s*(grand|sub)?\W?(tot|sum|ges|ave|mean|[^\x00-\x7f])")
 _RULE = re.compile(r"[-=_:+`]{3,}")
+_WORD = re.compile(r"[^\W\d_]{2}")
 _SENTENCE = re.compile(r"[^\W\d] |: ")
 
 
@@ -36,7 +37,10 @@ class OtherRows:
         self._position = [column[0] for column in columns.position]
         self._label = columns.id[0] if columns.id else 0
         self._time = columns.time
+        self._geographic = columns.geographic
         self._last_blank = -1
+        self._title = ""
+        self._first_kind = next(filter(None, map(kind_titled, reversed(table.remarks()))), None)
         self.units = [""] * len(table.headings)
         starts = [fields[0].strip() for fields in sample if self._has_numbers(fields)]
         unmarked = [text for text in starts if not COMMENT_START.match(text)]
@@ -53,6 +57,7 @@ class OtherRows:
     def is_comment(self, fields: list[str]) -> bool:
         if not (self._has_comments and fields and fields[0][:1] in "#%/ " and COMMENT_START.match(fields[0])):
             return False
+        self._title = fields[0]
         return not (self._numbered and re.fullmatch(r"#\d+", fields[0].strip()))
 
     def as_data(self, fields: list[str]) -> list[str]:
@@ -63,9 +68,20 @@ class OtherRows:
                 raise ValueError(f"{len(fields)} fields under {width} headings (text with the separator needs quotes)")
             fields = fitted(fields, width)
         label = fields[self._label] or fields[0]
-        if not label[-1:].isdigit() and _MAY_BE_TOTAL.match(label) and is_total(label):
+        if not label[-1:].isdigit() and _MAY_BE_TOTAL.match(label) and self._is_total(label, fields):
             raise ValueError(TOTALS)
         return fields
+
+    def _is_total(self, label: str, fields: list[str]) -> bool:
+        """In a register, Total with an address is a petrol station. A true sum of degrees lies far from any cell."""
+        worded = sum(bool(_WORD.search(text)) for text in fields) > 1
+        return is_total(label) and not (self._geographic and worded and label.strip().casefold() == "total")
+
+    def _check_one_table(self, number: int, cells: list[str], repeated: bool) -> None:
+        """A second header is no bad row: without it, its table's rows would join the first."""
+        retitled = kind_titled(self._title) not in (None, self._first_kind)
+        if all(map(axis_of, cells)) and (retitled or not repeated):
+            raise ValueError(f"row {number}: a second table starts here. Give each its own file or sheet.")
 
     def kind_of(self, number: int, fields: list[str], before_data: bool) -> str | None:
         """What a row without a position is; None if it seems to be data with a fault."""
@@ -86,6 +102,8 @@ class OtherRows:
             repeated = _meanings(cells) == _meanings(self._cells(self._headings))
         else:
             repeated = _meanings(filled) == _meanings([heading for heading in self._headings if heading])
+            self._check_one_table(number, cells, repeated)
+        self._title = filled[0]
         if repeated and all(cells):
             return "repeated header"
         if is_total(filled[0]) and not any(cells):

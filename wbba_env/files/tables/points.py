@@ -12,7 +12,7 @@ from wbba_env.checks import Floats, Ints
 from wbba_env.files.tables.columns import Columns, choose_columns
 from wbba_env.files.tables.coordinates import Coordinates, text_getter
 from wbba_env.files.tables.header import Table
-from wbba_env.files.tables.headings import kind_named, unit_of
+from wbba_env.files.tables.headings import is_total, kind_named, unit_of
 from wbba_env.files.tables.other_rows import BLANK, COMMENT, TOTALS, OtherRows, fitted
 from wbba_env.files.tables.request import Request, about, counted
 from wbba_env.files.tables.sheets import find_table
@@ -165,10 +165,10 @@ def _collect(table: Table, request: Request) -> Points:
     )
 
 
-def _reject_unlabelled_totals(points: Points) -> None:
-    """A last row without an id, whose coordinates are the sum or the mean of those above it."""
+def _reject_totals(points: Points) -> None:
+    """A last row without an id of its own, whose coordinates are the sum or the mean of those above it."""
     above = points.coordinates[:-1]
-    if len(above) < 2 or not points.ids or points.ids[-1] or not points.ids[-2]:
+    if len(above) < 2 or not points.ids or not points.ids[-2] or (points.ids[-1] and not is_total(points.ids[-1])):
         return
     if any(np.allclose(points.coordinates[-1], total, rtol=1e-6) for total in (above.sum(0), above.mean(0))):
         points.reject(np.array([len(above)]), TOTALS)
@@ -187,6 +187,6 @@ def read_points(request: Request) -> Points:
         table = find_table(request)
     with about(_place(request, table)):
         points = _collect(table, request)
-        _reject_unlabelled_totals(points)
+        _reject_totals(points)
         _drop_other_kind(points)
     return points

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wbba_env.files.tables.headings import Axis, axis_of, letters
+from wbba_env.files.tables.headings import Axis, axis_of, holds_both_axes, letters
 
 # One column, or several whose texts are joined: degrees, minutes and seconds, or a date and a time.
 Column = tuple[int, ...]
@@ -52,6 +52,9 @@ def position_candidates(headings: list[str], kind: str) -> Candidates | None:
         first, second = (_best(headings, name, kind) for name in system)
         if first and second:
             found.append(Candidates(system, (first[0], second[0]), max(first[1], second[1])))
+    points: list[Column] = [(i,) for i, heading in enumerate(headings) if holds_both_axes(heading)]
+    if points and not found and sum(map(bool, headings)) > 1:  # Alone in its row, it is a title.
+        return Candidates(SYSTEMS[0], (points, points), CLEAR)
     return min(found, key=lambda candidates: candidates.fit, default=None)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wbba_env.checks import Floats, check_choice
 from wbba_env.files.tables.coordinates import LARGEST_DEG
-from wbba_env.files.tables.headings import METRES_PER_UNIT, UNITS
+from wbba_env.files.tables.headings import METRES_PER_UNIT, UNITS, key, stated_unit
 from wbba_env.files.tables.points import Points
 from wbba_env.files.tables.request import about
 
@@ -69,6 +69,15 @@ def _doubt(points: Points) -> str | None:
     return None
 
 
+def _remarked_unit(points: Points) -> str | None:
+    """A unit that stands apart from the headings of x and y, and so may be that of something else."""
+    remarks = points.table.remarks()
+    for column, heading in enumerate(points.table.headings):
+        if key(heading) in ("unit", "units"):
+            remarks.append(f"unit {next(points.fields())[column]}")
+    return next(filter(None, map(stated_unit, remarks)), None)
+
+
 def _own_unit(points: Points, sites: Points) -> str:
     """The unit of a table for which the user has given none."""
     titles = " and ".join(map(points.table.title, points.columns.position))
@@ -77,6 +86,10 @@ def _own_unit(points: Points, sites: Points) -> str:
         low = sites.coordinates.min(axis=0) - _NEAR_DEG
         high = sites.coordinates.max(axis=0) + _NEAR_DEG
         return "deg" if ((low <= degrees) & (degrees <= high)).all(axis=1).mean() > 0.5 else "m"
+    if points.unit is None and (remarked := _remarked_unit(points)) not in (None, "m"):
+        raise ValueError(
+            f"{titles} have no unit, but the file speaks of {remarked}. Give --length-unit {remarked}, or else m."
+        )
     if doubt := _doubt(points):
         raise ValueError(
             f"read in {points.unit or 'm'}, {titles} {doubt}. Give their unit with --length-unit deg, km or m; "
