@@ -29,10 +29,13 @@ def codes_of(texts: list[str]) -> tuple[list[str], Ints]:
 
 
 def read_times(users: Points) -> tuple[Clock | None, Ints]:
-    texts, codes = codes_of(users.times)
-    clock = clock_of(texts, users.captions[users.columns.time[-1]], users.request.time_unit)
-    parsed = (None if clock is None else clock.parse(text) for text in texts)
-    return clock, np.fromiter((NO_TIME if time is None else time for time in parsed), np.int64, len(texts))[codes]
+    if users.parsed_times is None:
+        texts, codes = codes_of(users.times)
+        clock = clock_of(texts, users.captions[users.columns.time[-1]], users.request.time_unit)
+        parsed = (None if clock is None else clock.parse(text) for text in texts)
+        time_us = np.fromiter((NO_TIME if time is None else time for time in parsed), np.int64, len(texts))
+        users.parsed_times = (clock, time_us[codes])
+    return users.parsed_times
 
 
 def _past_midnight(time_us: Ints, user: Ints) -> Ints:

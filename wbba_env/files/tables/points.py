@@ -16,6 +16,7 @@ from wbba_env.files.tables.headings import is_total, kind_named, unit_of
 from wbba_env.files.tables.other_rows import BLANK, COMMENT, TOTALS, OtherRows, fitted
 from wbba_env.files.tables.request import Request, about, counted
 from wbba_env.files.tables.sheets import find_table
+from wbba_env.files.tables.times import Clock
 
 # The rows from which columns, the decimal mark and the meaning of # are judged.
 SAMPLE_ROWS = 2_000
@@ -34,6 +35,7 @@ class Points:
         places: (n,) each point's place among the data rows, from 1, bad rows included.
         left_out: for each kind of row that gave no point, the row numbers.
         notes: for the report.
+        parsed_times: the way in which ``times`` are written and their microseconds, once they have been read.
     """
 
     request: Request
@@ -50,6 +52,7 @@ class Points:
     times: list[str]
     left_out: dict[str, list[int]]
     notes: list[str] = field(default_factory=list)
+    parsed_times: tuple[Clock | None, Ints] | None = None
 
     @property
     def place(self) -> str:
@@ -82,6 +85,7 @@ class Points:
         kept = np.delete(np.arange(len(self.rows)), indices)
         if not len(kept):
             raise ValueError(f"no {self.request.kind} is left without its {counted(len(indices), kind)}.")
+        self.parsed_times = None
         for name in ("coordinates", "rows", "places"):
             setattr(self, name, getattr(self, name)[kept])
         for name in ("ids", "tiers", "times"):

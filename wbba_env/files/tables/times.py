@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from wbba_env.files.tables.headings import words
 from wbba_env.model.trace import US_PER_S
@@ -31,6 +32,9 @@ _NAMED_MONTH = re.compile(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})
 _PACKED_DATE = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[_ -]?([0-2]\d[0-5]\d[0-5]\d(?:\.\d+)?)")
 # ns-3 writes +1.5e+09ns.
 _WITH_UNIT = re.compile(rf"(.*?)\s*({'|'.join(TIME_UNITS)})?", re.DOTALL)
+# A log has far fewer minutes than samples, so each minute is parsed once and the seconds are added.
+_SECONDS = re.compile(r"[T_ ]\d\d?[:.]\d\d[:.]([0-5]\d(?:[.,]\d+)?)(?!\d)")
+_CACHED_MINUTES = 2**16
 # As microseconds, later times would not fit 64 bits.
 _LATEST_US = 2**62
 
@@ -54,6 +58,28 @@ def _time_of_day(hours: str, minutes: str, seconds: str | None, half: str | None
     if zone and zone[0] in "+-":
         total -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0))
     return round(total * US_PER_S)
+
+
+@lru_cache(maxsize=_CACHED_MINUTES)
+def _moment(text: str, day_first: bool) -> int:
+    if packed := _PACKED_DATE.fullmatch(text):
+        text = "T".join(packed.groups())
+    elif named := _NAMED_MONTH.fullmatch(text):
+        text = f"{named[3]}-{_MONTHS.index(named[2].lower()) + 1}-{named[1]}{named[4]}"
+    try:
+        moment = datetime.fromisoformat(text)
+        return (moment - (_EPOCH if moment.tzinfo else _LOCAL_EPOCH)) // timedelta.resolution
+    except ValueError:
+        if not (found := _DATED.fullmatch(text)):
+            raise
+    first, _, second, third, *rest = found.groups()
+    if len(first) == 4:
+        year, month, day = first, second, third
+    else:
+        year = third if len(third) == 4 else f"20{third}"
+        day, month = (first, second) if day_first else (second, first)
+    midnight = datetime(int(year), int(month), int(day), tzinfo=UTC) - _EPOCH
+    return midnight.days * US_PER_DAY + (_time_of_day(*rest) if rest[0] else 0)
 
 
 @dataclass(frozen=True)
@@ -89,24 +115,10 @@ class Clock:
         return int(days or 0) * US_PER_DAY + _time_of_day(*rest)
 
     def _date(self, text: str) -> int:
-        if packed := _PACKED_DATE.fullmatch(text):
-            text = "T".join(packed.groups())
-        elif named := _NAMED_MONTH.fullmatch(text):
-            text = f"{named[3]}-{_MONTHS.index(named[2].lower()) + 1}-{named[1]}{named[4]}"
-        try:
-            moment = datetime.fromisoformat(text)
-            return (moment - (_EPOCH if moment.tzinfo else _LOCAL_EPOCH)) // timedelta.resolution
-        except ValueError:
-            if not (found := _DATED.fullmatch(text)):
-                raise
-        first, _, second, third, *rest = found.groups()
-        if len(first) == 4:
-            year, month, day = first, second, third
-        else:
-            year = third if len(third) == 4 else f"20{third}"
-            day, month = (first, second) if self.day_first else (second, first)
-        midnight = datetime(int(year), int(month), int(day), tzinfo=UTC) - _EPOCH
-        return midnight.days * US_PER_DAY + (_time_of_day(*rest) if rest[0] else 0)
+        if found := _SECONDS.search(text):
+            minute = f"{text[: found.start(1)]}00{text[found.end(1) :]}"
+            return _moment(minute, self.day_first) + round(float(found[1].replace(",", ".")) * US_PER_S)
+        return _moment(text, self.day_first)
 
     def show(self, time_us: int) -> str:
         """A time as ``--time`` takes it."""
@@ -126,7 +138,8 @@ def _unit_of_numbers(caption: str, typical: float) -> str:
 
 
 def _is_day_first(texts: Collection[str]) -> bool:
-    dates = {found.group(1, 2, 3) for text in texts if not text[:4].isdecimal() and (found := _DATED.fullmatch(text))}
+    starts = {text[: len("31/12/2026")] for text in texts}
+    dates = {found.group(1, 2, 3) for text in starts if not text[:4].isdecimal() and (found := _DATED.match(text))}
     if any(int(second) > 12 for _, _, second in dates):
         return False
     if len(dates) > 1 and all(mark == "/" and int(first) <= 12 for first, mark, _ in dates):
