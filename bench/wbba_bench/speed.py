@@ -25,7 +25,7 @@ _BATCH = 1024
 # A step of moving users is large, so fewer environments already spread the cost of the call.
 _MOVING_BATCH = 64
 _ROUNDS = 5
-NUM_RATIOS = 13
+NUM_RATIOS = 15
 # Runs some steps and returns how many.
 Work = Callable[[], int]
 

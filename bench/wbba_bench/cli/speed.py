@@ -3,10 +3,12 @@
 import json
 from argparse import Namespace
 from dataclasses import asdict
+from itertools import chain
 
 from wbba_agents.progress import progress_bar
 from wbba_bench import speed
 from wbba_bench.tables import aligned
+from wbba_bench.traffic_speed import traffic_ratios
 from wbba_env.toolkit import check_integer, check_number, require, stamped
 
 
@@ -24,7 +26,7 @@ def run(args: Namespace) -> None:
     if check_integer("--bonmin", args.bonmin, 0):
         require("casadi", "bonmin")
     with speed.one_core(), progress_bar("Measuring", speed.NUM_RATIOS, True) as bar:
-        for ratio in speed.environment_ratios(seconds):
+        for ratio in chain(speed.environment_ratios(seconds), traffic_ratios(seconds)):
             ratios.append(ratio)
             bar(len(ratios))
         try:

@@ -60,6 +60,17 @@ TASKS = (
         shifted_episodes=10,
         quick={"periods": 5},
     ),
+    Task(
+        "Traffic",
+        "traffic",
+        ("sinr", "cre", "offloading"),
+        ("utilisation", "least_work", "best_rate", "saving", "horizon"),
+        "traffic-mlp",
+        episodes=100,
+        shifted_episodes=30,
+        quick={"num_users": 200},
+        unshifted=("large",),
+    ),
 )
 
 
