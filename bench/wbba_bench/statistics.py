@@ -14,7 +14,7 @@ from wbba_env.toolkit import Arrays, Floats, Ints, Measure
 RESAMPLES = 2000
 # Results closer than this are a tie.
 _TIE = 1e-9
-# A resampled quantile is the nearest of this many of the pooled samples' own.
+# Resampled samples are rounded up to this many of the pooled samples' own quantiles. Fewer samples stay exact.
 _LEVELS = 4001
 _RESAMPLES_AT_ONCE = 100
 PERCENTILES = np.arange(1, 100) / 100
@@ -48,14 +48,23 @@ def _mean_draws(values: Floats) -> Floats:
     return np.array([values[:, picks].mean(axis=1) for picks in resamples(values.shape[1])]).T
 
 
+def _counted_quantiles(levels: Floats, at_most: Floats, quantile: float) -> Floats:
+    """As ``np.quantile``, for each row of (rows, levels) counts of the samples that are at most each level."""
+    place = quantile * (at_most[:, -1:] - 1)
+    lower = levels[(at_most <= np.floor(place)).sum(axis=1)]
+    upper = levels[(at_most <= np.ceil(place)).sum(axis=1)]
+    return lower + (upper - lower) * (place[:, 0] % 1)
+
+
 def _measure_draws(measure: Measure, result: Arrays) -> Floats:
     if measure.samples is None:
         return _mean_draws(result[measure.key][None])[0]
-    levels = np.quantile(result[measure.samples], np.linspace(0, 1, _LEVELS))
+    levels = np.unique(result[measure.samples])
+    if len(levels) > _LEVELS:
+        levels = np.quantile(levels, np.linspace(0, 1, _LEVELS))
     episodes = by_episode(result, measure.samples)
-    below = np.array([np.searchsorted(np.sort(samples), levels, side="right") for samples in episodes], float)
-    places = [(sums < measure.quantile * sums[:, -1:]).sum(axis=1) for sums in _resampled_sums(below)]
-    return levels[np.concatenate(places)]
+    at_most = np.array([np.searchsorted(np.sort(samples), levels, side="right") for samples in episodes], float)
+    return np.concatenate([_counted_quantiles(levels, sums, measure.quantile) for sums in _resampled_sums(at_most)])
 
 
 def _value(measure: Measure, result: Arrays) -> float:
