@@ -4,7 +4,7 @@ import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -51,6 +51,12 @@ def _digest(module: str) -> int:
     return zlib.crc32(repr(checksums).encode() + Path(__file__).read_bytes())
 
 
+def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
+    """A full disk costs the cache, and not the run."""
+    with suppress(OSError):
+        save(*arguments)
+
+
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     if numba.version_info.short > _NEWEST_LINKED_NUMBA:
         return numba.jit(**options)(function)
@@ -61,7 +67,8 @@ def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 def _compile(function: Function, **options: Any) -> Function:
     if _INTERPRETED:
-        return function
+        # Compiled code wraps integers round and divides by 0 in silence, and the random streams rely on the first.
+        return np.errstate(all="ignore")(function)
     # numba checks only a function's own file before it reuses cached code. Naming the cache after its
     # callees' source keeps an edit to one from leaving stale copies inlined in its callers.
     function.__qualname__ += f"_{_digest(function.__module__):08x}"
@@ -69,6 +76,7 @@ def _compile(function: Function, **options: Any) -> Function:
     compiled = _dispatcher(function, options)
     with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
         compiled.enable_caching()
+        compiled._cache.save_overload = partial(_save_if_possible, compiled._cache.save_overload)
     return cast(Function, compiled)
 
 

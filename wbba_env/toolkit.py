@@ -19,6 +19,7 @@ from wbba_env.compiler import Record, Records, allocating_kernel, kernel, long_k
 from wbba_env.files.archive import Arrays, check_format, read_archive, stamped, write_archive
 from wbba_env.files.atomic import replacing, write_json, write_text
 from wbba_env.files.sources import open_source
+from wbba_env.limits import MAX_ENVS, check_batch, check_episodes, check_product
 from wbba_env.model.allocation import NO_CELL, Allocation, band_of
 from wbba_env.model.config import ConfigLike, RadioConfig, read_radio_settings, read_toml
 from wbba_env.model.layouts import Hotspots, LayoutLike
@@ -38,6 +39,7 @@ from wbba_env.model.objective import (
 from wbba_env.model.propagation import radio_record
 from wbba_env.model.serving import Demand, demand_of, play_out
 from wbba_env.model.serving_queues import NOBODY, Queues, admit, macro_speed, new_queues, run
+from wbba_env.problems.base import ProblemEnv
 from wbba_env.problems.columns import AVAILABLE, BACKHAUL_RATE, PRESENT
 from wbba_env.problems.decision import Decision, action_for
 from wbba_env.problems.episodes import Stopwatch, generator_of, layers, logged, play, reconfigure, reshaping_layers
@@ -72,7 +74,7 @@ from wbba_env.problems.sequential.columns import DISPLACED_TOTAL, OPEN_GAIN
 from wbba_env.problems.sequential.rules import offload_by_rule
 from wbba_env.problems.traffic.replay import Replay, present_features, replay_of, restart, take
 from wbba_env.problems.vector import PaddingVectorEnv
-from wbba_env.rendering.scene import FIGURE_INCHES, Scene, as_text, printable
+from wbba_env.rendering.scene import FEW_MACRO_USERS, FIGURE_INCHES, Scene, as_text, printable
 from wbba_env.sources.generators import (
     FixedNetwork,
     NetworkGenerator,

@@ -12,6 +12,7 @@ import gymnasium
 from wbba_agents.presets import PRESETS, merge, tuned_values, usual_algorithm
 from wbba_agents.runs import RUN_FILE, read_run
 from wbba_env.toolkit import (
+    MAX_ENVS,
     SHORT_NAMES,
     RadioConfig,
     check_choice,
@@ -78,8 +79,10 @@ class TrainConfig:
             raise ValueError(f"policy graph and algo reinforce go together; got {self.policy} and {self.algo}.")
         check_choice("credit", self.credit, ("cell", "episode"))
         check_integer("seed", self.seed, 0, 2**32 - 1)
-        for name in ("steps", "num_envs", "checkpoints", "validation_networks"):
+        for name in ("steps", "checkpoints"):
             check_integer(name, getattr(self, name), 1)
+        for name in ("num_envs", "validation_networks"):
+            check_integer(name, getattr(self, name), 1, MAX_ENVS)
         if not isinstance(self.hidden, list | tuple) or not self.hidden:
             raise ValueError(f"hidden must be a list of layer widths, got {self.hidden!r}.")
         for width in self.hidden:

@@ -2,8 +2,11 @@
 
 import csv
 import io
+import json
 import platform
+import re
 import shutil
+from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -21,6 +24,10 @@ LOCK_FILE = ".lock"
 PROGRESS_FILE = "progress.csv"
 CURVE_FILE = "learning_curve.png"
 TENSORBOARD_FOLDER = "tensorboard"
+COMPARISON_FOLDER = "comparison"
+# The benchmark's index lists the files beside it. Its format 1 does not, and always wrote these.
+_COMPARISON_INDEX = "results.json"
+_UNLISTED_FILES = ("networks.csv", "table.md", "table.tex", "gains.png", "rates.png")
 _LIBRARIES = ("wbba-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
@@ -60,11 +67,34 @@ def continue_run(folder: Path, stored: dict[str, Any], wanted: dict[str, Any], s
     if wanted["steps"] < stored["steps"]:
         raise ValueError(f"steps must be at least {stored['steps']} to resume {folder}, got {wanted['steps']}.")
     if wanted["steps"] > stored["steps"]:
+        _discard_comparisons_of(folder)
         write_json(folder / RUN_FILE, run | {"config": wanted, "format_version": FORMAT_VERSION})
+
+
+def _discard_comparison(folder: Path) -> None:
+    """Remove the benchmark of agents that are about to change. Files that it did not write stay."""
+    comparison = folder / COMPARISON_FOLDER
+    try:
+        index = json.loads((comparison / _COMPARISON_INDEX).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return
+    if isinstance(index, dict) and index.get("format") == "wbba-results":
+        for name in (*index.get("files", _UNLISTED_FILES), _COMPARISON_INDEX):
+            (comparison / Path(name).name).unlink(missing_ok=True)
+        with suppress(OSError):
+            comparison.rmdir()
+
+
+def _discard_comparisons_of(run: Path) -> None:
+    """Its own, and the one that the runs of several seeds share."""
+    _discard_comparison(run)
+    if re.fullmatch(r"seed-\d+", run.name) and (run / RUN_FILE).exists():
+        _discard_comparison(run.parent)
 
 
 def start_run(folder: Path, config: dict[str, Any], sample: Network) -> None:
     """Clear the files of any earlier run, and record the new one."""
+    _discard_comparisons_of(folder)
     for name in (CHECKPOINT_FILE, AGENT_FILE, PROGRESS_FILE, CURVE_FILE):
         (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / TENSORBOARD_FOLDER, ignore_errors=True)

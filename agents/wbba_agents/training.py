@@ -1,5 +1,6 @@
 """The training loop: validate, checkpoint and log while Stable-Baselines3 learns."""
 
+import errno
 import math
 import threading
 import time
@@ -19,6 +20,7 @@ from wbba_agents.agent import Agent
 from wbba_agents.config import TrainConfig
 from wbba_agents.curve import draw_learning_curve
 from wbba_agents.environments import Variants, environment_variants
+from wbba_agents.limits import check_run_size
 from wbba_agents.loading import AGENT_FILE, load_agent
 from wbba_agents.models import build_model, export_agent, export_state, import_state
 from wbba_agents.progress import Bar, progress_bar
@@ -43,6 +45,17 @@ def _alone_on_one_thread() -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
+@contextmanager
+def _naming_a_full_disk(path: Path) -> Iterator[None]:
+    """For TensorBoard's writer, whose errors name no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            error.filename = str(path)
+        raise
+
+
 class _Checkpoints(BaseCallback):
     """Between updates, at evenly spaced steps: validate, keep the best agent, and save."""
 
@@ -64,7 +77,9 @@ class _Checkpoints(BaseCallback):
 
     def _on_training_start(self) -> None:
         self._began = time.monotonic() - (self.history[-1]["seconds"] if self.history else 0.0)
+        self._bar(self.num_timesteps, "scoring the reference policies")
         self.references = self.references or self._validation.references()
+        self._bar(self.num_timesteps, "")
 
     def _on_step(self) -> bool:
         self._bar(self.num_timesteps)
@@ -114,6 +129,7 @@ def run_training(
     """See `wbba_agents.train`."""
     runs.check_free(folder, resume, overwrite)
     variants = environment_variants(config, network)
+    check_run_size(config, variants)
     with _alone_on_one_thread():
         model = build_model(config, variants)
         folder.mkdir(parents=True, exist_ok=True)
@@ -129,7 +145,8 @@ def run_training(
             else:
                 runs.start_run(folder, config.to_json(), sample)
             checkpoints = _Checkpoints(config, folder, variants, bar)
-            _learn(model, config, folder, checkpoints)
+            with _naming_a_full_disk(folder / runs.TENSORBOARD_FOLDER):
+                _learn(model, config, folder, checkpoints)
             curve = folder / runs.CURVE_FILE
             draw_learning_curve(checkpoints.history, checkpoints.references, config, variants.problem, curve)
     return load_agent(folder)

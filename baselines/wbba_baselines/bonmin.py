@@ -14,7 +14,7 @@ import numpy as np
 from wbba_baselines.instance import Instance
 from wbba_baselines.rules import sinr
 from wbba_baselines.solution import Answer, SolverError
-from wbba_env.toolkit import Ints, check_number, require
+from wbba_env.toolkit import Ints, check_number, replacing, require
 
 _WORKER = Path(__file__).with_name("bonmin_worker.py")
 _WORKING = 0.95  # The fraction of the time limit after which BONMIN is asked for its best.
@@ -31,15 +31,16 @@ def bonmin(instance: Instance, *, time_limit: float = 30.0) -> Answer:
     stop_at = time.time() + _left(started, _WORKING * time_limit)
     with tempfile.TemporaryDirectory(prefix="wbba-bonmin-") as name:
         folder = Path(name)
-        np.savez(
-            folder / "problem.npz",
-            rates=instance.rates,
-            backhaul_rates=instance.backhaul_rates,
-            unified=instance.band.unified,
-            beams=instance.band.beams,
-            start=sinr(instance).association,
-            stop_at=stop_at,
-        )
+        with replacing(folder / "problem.npz") as stream:
+            np.savez(
+                stream,
+                rates=instance.rates,
+                backhaul_rates=instance.backhaul_rates,
+                unified=instance.band.unified,
+                beams=instance.band.beams,
+                start=sinr(instance).association,
+                stop_at=stop_at,
+            )
         return Answer(_run_worker(folder, started, time_limit))
 
 

@@ -22,6 +22,7 @@ from wbba_env.toolkit import (
     Problem,
     RandomNetworks,
     check_choice,
+    check_episodes,
     check_integer,
     generator_of,
 )
@@ -90,6 +91,11 @@ class Plan:
         return Results(self.request, rows, spreads, wbba_env.__version__, self.layout)
 
 
+def check_size(scenario: Scenario, networks: int) -> None:
+    core = scenario.sample.unwrapped
+    check_episodes("The results of a policy", networks, core.network.num_users, core)
+
+
 def make_plan(
     contenders: Sequence[Contender], scenarios: Sequence[Scenario], env: str, networks: int, against: str
 ) -> Plan:
@@ -108,6 +114,8 @@ def make_plan(
         "policies": labels,
         "scenarios": [describe(scenario) | identify(scenario) for scenario in scenarios],
     }
+    for scenario in scenarios:
+        check_size(scenario, networks)
     entries = [
         [enter(contender, scenario) for contender in (*contenders, *_true_anchors(contenders, scenario))]
         for scenario in scenarios

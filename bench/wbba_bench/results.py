@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from wbba_bench import tables
+from wbba_bench.caveats import titled_caveats
 from wbba_bench.escaping import csv_text
 from wbba_bench.layout import Findings, Layout
 from wbba_bench.output import digests, write_folder
@@ -73,6 +74,7 @@ class Results:
     def to_json(self, per_network: bool = False) -> dict[str, Any]:
         rows = [{name: x for name, x in row.items() if per_network or not _is_bulky(name)} for row in self.rows]
         content = {"request": self.request, "rows": rows, "seed_spreads": self.seed_spreads, "version": self.version}
+        content["notes"] = titled_caveats(self._findings)
         content["layout"] = self._findings.layout.to_json()
         return json.loads(json.dumps(stamped("results", FORMAT_VERSION, content)))
 

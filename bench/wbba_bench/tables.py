@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from wbba_bench.caveats import caveats
 from wbba_bench.escaping import for_latex, for_markdown
 from wbba_bench.layout import Findings, Layout, anchors
 from wbba_env.toolkit import Measure, printable
@@ -105,6 +106,7 @@ def sections(findings: Findings) -> Iterator[Section]:
         columns = _columns(findings, rows)
         headings |= columns
         notes = [_spread_note(layout, group) for group in findings.seed_spreads if group["scenario"] == index]
+        notes += caveats(findings, index)
         if index == len(layout.titles) - 1:
             notes += _legend(findings, headings)
         yield Section(f"{title}; {episodes}", [list(columns), *_body(rows, columns)], notes)

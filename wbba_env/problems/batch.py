@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from wbba_env.checks import Flags, Floats, Ints, check_choice, check_indices, check_integer
 from wbba_env.compiler import Records
+from wbba_env.limits import check_batch
 from wbba_env.model import streams
 from wbba_env.model.measurement import measured_network
 from wbba_env.model.network import Network
@@ -48,7 +49,7 @@ class Batch(ABC, Generic[OwnSettings]):
     def __init__(self, problem: Problem, settings: OwnSettings, num_envs: int) -> None:
         self.problem = problem
         self.settings = settings
-        self.num_envs = check_integer("num_envs", num_envs, 1)
+        self.num_envs = check_batch(num_envs, settings)
         self.seeds = np.zeros(num_envs, np.uint64)
         self.radios = np.zeros(num_envs, RADIO)
         self.started = np.zeros(num_envs, np.bool_)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from wbba_env.checks import check_backhaul, check_choice, check_flag, check_integer, check_number
+from wbba_env.checks import check_backhaul, check_choice, check_flag, check_number
+from wbba_env.limits import check_candidates
 from wbba_env.model.measurement import MAX_NOISE_DB
 from wbba_env.sources.generators import NetworkGenerator, largest_size
 
-MAX_CANDIDATES = 10_000
 OBSERVATIONS = ("features", "raw")
 
 
@@ -40,7 +40,7 @@ class Settings:
         if isinstance(self.candidates, str) and self.candidates == "all":
             self.num_candidates = most_small_cells
         else:
-            self.num_candidates = check_integer('candidates, unless "all",', self.candidates, 1, MAX_CANDIDATES)
+            self.num_candidates = check_candidates(self.candidates, most_small_cells)
 
     @property
     def unified(self) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 from wbba_bench.assignments import parse_assignments
 from wbba_bench.cli.networks import given, network_arguments, radio_settings, split_flags
+from wbba_bench.cli.waiting import say
 from wbba_bench.comparison import benchmark
 from wbba_bench.contenders import importable
 from wbba_bench.results import Results
@@ -77,4 +78,4 @@ def run(args: Namespace) -> None:
         results = _suite(args) if args.suite else _one_environment(args)
     print(json.dumps(results.to_json()) if args.json else results)
     if args.out:
-        print(f"Saved in {args.out}", file=sys.stderr)
+        say(f"Saved in {args.out}")

@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from wbba_bench.paper.report import REPORT_FILE, reproduce
+from wbba_env.toolkit import printable
 
 
 def run(args: Namespace) -> None:
@@ -11,4 +12,4 @@ def run(args: Namespace) -> None:
         print(f"{claim.claim}: {claim.verdict}\n    {claim.finding}")
     if args.quick:
         print("--quick uses too few networks to trust these verdicts.")
-    print(f"The report is {args.out / REPORT_FILE}")
+    print(printable(f"The report is {args.out / REPORT_FILE}"))

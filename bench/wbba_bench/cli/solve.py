@@ -16,6 +16,7 @@ from wbba_baselines import solve
 from wbba_baselines.catalogue import find_policy
 from wbba_bench.cli.networks import given, network_arguments
 from wbba_bench.cli.user_table import check_table_name, write_table
+from wbba_bench.cli.waiting import said_if_slow
 from wbba_bench.contenders import Contender, resolve
 from wbba_bench.entries import enter
 from wbba_bench.measurement import measure
@@ -113,7 +114,8 @@ def run(args: Namespace) -> None:
         if others:
             raise ValueError(f"{args.policy} holds several runs; name one, such as {contender.label}.")
         _check_outputs(args)
-        result = _decide(contender, network, args.backhaul)
+        with said_if_slow(f"Waiting for {contender.label} on {network.num_users:,} users."):
+            result = _decide(contender, network, args.backhaul)
     if args.out:
         write_table(args.out, network, result)
     if args.save_network:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-import sys
+import shlex
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
@@ -11,17 +11,20 @@ from typing import Any
 
 from wbba_agents import TrainConfig, train
 from wbba_agents.environments import environment_variants
+from wbba_agents.limits import check_run_size
 from wbba_agents.presets import merge
 from wbba_agents.progress import progress_bar
-from wbba_agents.runs import RUN_FILE, check_free
+from wbba_agents.runs import COMPARISON_FOLDER, RUN_FILE, check_free
 from wbba_bench.assignments import parse_assignments
 from wbba_bench.cli.bench import environment_flags, with_references
 from wbba_bench.cli.networks import given, open_and_report, radio_settings, single, split_flags
+from wbba_bench.cli.waiting import say
 from wbba_bench.comparison import benchmark
 from wbba_bench.contenders import importable
 from wbba_bench.execution import run_calls
+from wbba_bench.plan import check_size
 from wbba_bench.scenarios import Scenario
-from wbba_env.toolkit import check_integer, require
+from wbba_env.toolkit import MAX_NETWORKS, check_integer, printable, require
 
 _TOP_LEVEL = ("env", "algo", "steps", "num_envs", "hidden", "credit", "checkpoints", "validation_networks")
 # Arguments that shape what training is told, and change no result.
@@ -63,7 +66,7 @@ def _plan(args: Namespace) -> tuple[Path, dict[Path, TrainConfig]]:
     if args.resume and started and args.config is None:
         config = TrainConfig(**merge(TrainConfig.of_run(started[0]).to_json(), overrides))
     if args.resume and not started:
-        print(f"There is no run in {out} yet, so one starts.", file=sys.stderr)
+        say(f"There is no run in {out} yet, so one starts.")
     if args.resume and started and out not in started:
         seeds = seeds or [TrainConfig.of_run(folder).seed for folder in started]
     elif len(seeds) < 2:
@@ -91,10 +94,18 @@ def _comparison_arguments(config: TrainConfig, networks: int | None) -> dict[str
     return {name: x for name, x in (settings | whole).items() if name not in _OF_TRAINING} | {"networks": networks}
 
 
+def _check_sizes(config: TrainConfig, networks: int | None) -> None:
+    """Refuse now what would otherwise fail on a worker, or after the training."""
+    variants = environment_variants(config)
+    check_run_size(config, variants)
+    if networks:
+        check_size(Scenario(variants.spec, variants.offered({"pad_info": True}) | variants.settings[0]), networks)
+
+
 def run(args: Namespace) -> None:
     require("stable_baselines3", "agents")
     if args.networks is not None:
-        check_integer("--networks", args.networks, 0)
+        check_integer("--networks", args.networks, 0, MAX_NETWORKS)
     importable(Path.cwd())
     out, runs = _plan(args)
     config = next(iter(runs.values()))
@@ -102,10 +113,11 @@ def run(args: Namespace) -> None:
         check_free(folder, args.resume, args.overwrite)
     if config.source:
         open_and_report(config.source, config.radio)
+    _check_sizes(config, args.networks)
     comparison = _comparison_arguments(config, args.networks)
     seeds = f" --seed {' '.join(str(each.seed) for each in runs.values())}" if out not in runs else ""
-    args.after_interrupt = f"Go on with: wbba train --resume --out {out}{seeds}"
-    print(f"{config.algo.upper()} on {config.env}, {config.steps:,} steps, into {out}", file=sys.stderr)
+    args.after_interrupt = printable(f"Go on with: wbba train --resume --out {shlex.quote(str(out))}{seeds}")
+    say(f"{config.algo.upper()} on {config.env}, {config.steps:,} steps, into {out}")
     if out in runs and args.scheduler is None:
         train(config, out, resume=args.resume, overwrite=args.overwrite, progress=True)
     else:
@@ -117,6 +129,6 @@ def run(args: Namespace) -> None:
         policies = with_references([str(folder) for folder in runs], config.env)
         workers = {"jobs": args.jobs, "scheduler": args.scheduler, "progress": True}
         results = benchmark(policies, env=config.env, **workers, **comparison)
-        results.save(out / "comparison")
+        results.save(out / COMPARISON_FOLDER)
         print(f"\n{results}\n")
-    print(f"Saved in {out}")
+    print(printable(f"Saved in {out}"))

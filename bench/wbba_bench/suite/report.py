@@ -7,6 +7,7 @@ from typing import Any
 
 import wbba_env
 from wbba_bench import tables
+from wbba_bench.caveats import titled_caveats
 from wbba_bench.layout import anchors
 from wbba_bench.output import digests, write_folder
 from wbba_bench.suite.standings import AGENT, PAPER, RULE, Case, estimates, fair_cases, overall, standings
@@ -107,7 +108,7 @@ class SuiteResults:
             notes.append(f"{guest}: IQM {_cell(means[guest])} over its {means[guest]['cases']} rows; there, {others}.")
         if any(estimate["knows_later_users"] for row in self.rows for estimate in row["scores"].values()):
             notes.append(f"{_APART} knows later users, which the task hides; left out of the IQM.")
-        return notes
+        return notes + [note for case in self._cases for note in titled_caveats(case.results._findings)]
 
     def _title(self) -> str:
         request = self.request
