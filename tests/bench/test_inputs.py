@@ -89,3 +89,14 @@ def test_the_benchmark_replays_a_trace(wbba):
     line = f"bench --env hetnet {M} --users trace.csv --policies a3 --networks 2"
     assert "3 periods of a trace (0% of places waiting, 0% of users unplaced)" in wbba(line)
     assert "2 periods of a trace" in wbba(f"{line} --time 1")
+
+
+def test_traffic_arrives_on_the_sites_of_a_file(wbba):
+    line = "bench --env traffic --sites km.csv --macro T1 --length-unit km --num-users 30 --policies sinr --networks 1"
+    assert "2 small cells, 30 users" in wbba(line)
+
+
+def test_a_run_on_a_trace_resumes_with_its_flags(wbba):
+    files = f"{M} --users trace.csv --user-columns time=1 id=2 x=3 y=4 --time 1"
+    assert "2 periods of a trace" in wbba(f"train --env hetnet {files} --steps 64 --networks 2 --out run")
+    assert "2 periods of a trace" in wbba("train --resume --steps 128 --networks 2 --out run")

@@ -202,6 +202,9 @@ def test_sectors_on_a_roof_and_other_macros(read):
         ("id,x,y,tier\nS1,200,90,2\nT1,0,0,1\nS2,-160,220,2", "T1"),
         ("# Positions within 5 km\n# Heights in feet\nx,y\n200,90\n0,0\n-160,220", 2),
         ("# Sites\nx,y\n200,90\n0,0\n# Sites\nx,y\n-160,220", 2),
+        ("x,y,timestamp\n200,90,1700006998\n0,0,1700002319\n-160,220,1700002000", 2),
+        ("x,y,type\n200,90,indoor\n0,0,outdoor\n-160,220,outdoor", 2),
+        ("x,y,demand\n200,90,7\n0,0,23\n-160,220,15", 2),
         ("x,y,类型\n200,90,微站\n0,0,宏站\n-160,220,室分", None),
     ],
 )

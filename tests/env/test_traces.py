@@ -181,3 +181,13 @@ def test_a_trace_without_a_header_is_seen(read):
 )
 def test_separate_users_are_not_asked_about(read, rows):
     assert read(SITES_M, lines(*rows)).num_users == len(rows) - 1
+
+
+def test_kinds_of_device_are_no_ids(read):
+    rows = ("195,85,phone,08:10:00", "-150,215,phone,17:45:00", "40,-60,phone,09:00:00")
+    assert read(SITES_M, lines("x,y,device,created", *rows)).num_users == 3
+
+
+def test_two_rows_show_no_path(read):
+    with pytest.raises(ValueError, match="time=none"):
+        read(SITES_M, "x,y,timestamp\n195,85,1700002462\n190,80,1700008242")

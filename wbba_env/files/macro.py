@@ -90,7 +90,13 @@ def _look_like_ids(masts: Masts) -> list[int]:
         for index, fields in enumerate(sample):
             rows[fields[column].strip()].append(index)
         named = all(re.search(r"\d", text) and not _MEASURED.fullmatch(text) for text in rows)
-        if named and len(rows) > 1 and all(len(each) == 1 or masts.are_one(each) for each in rows.values()):
+        by_chance = len(sample) < _ROWS_TO_TELL_IDS and all(map(str.isdecimal, rows))
+        if (
+            named
+            and not by_chance
+            and len(rows) > 1
+            and all(len(each) == 1 or masts.are_one(each) for each in rows.values())
+        ):
             found.append(column)
     return found
 
@@ -101,7 +107,7 @@ def _check_row_number(masts: Masts, name: str, rows: list[int]) -> None:
     holders = {column: found for column, found in _elsewhere(sites, name).items() if masts.are_one(found)}
     rivals = [column for column, found in holders.items() if not masts.are_one([*rows, *found])]
     if sites.ids:
-        likely = _look_like_ids(masts) if len(sites.rows) >= _ROWS_TO_TELL_IDS else []
+        likely = _look_like_ids(masts)
         rivals = [column for column in rivals if column in likely or _is_id_heading(sites.table.headings[column])]
     elif not holders:
         rivals = _look_like_ids(masts)

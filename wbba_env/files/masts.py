@@ -112,7 +112,8 @@ class Masts:
         if not self.is_macro.any():
             about_tiers = "tier" in sites.table.named or key(sites.table.title(sites.columns.tier)) == "tier"
             if not about_tiers:  # A column of rooftops and towers is no tier column.
-                unknown = [own] if own in unknown and "small" in self._tiers.values() else []
+                placements = key(own) == "outdoor"  # Nor is one of indoor and outdoor.
+                unknown = [own] if own in unknown and "small" in self._tiers.values() and not placements else []
             elif len(unknown) == 1 and unknown != [own]:
                 unknown = []
         if unknown:

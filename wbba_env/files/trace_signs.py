@@ -18,6 +18,8 @@ _REPEATS_OF_A_TRACE = 1 / 3
 _STEP_OF_PATH = 0.3
 # Rows with ids of their own are taken for a path only if there are enough to tell it from chance.
 _ROWS_OF_A_PATH = 10
+# Any two points lie on a path.
+_INSTANTS_OF_A_PATH = 3
 # How much of a table is searched for ids and times under unknown headings.
 _SEARCHED_ROWS = 20_000
 _SEARCHED_COLUMNS = 60
@@ -36,7 +38,7 @@ def _is_one_path(users: Points) -> bool:
     """Whether the rows, in the order of their times, follow one device."""
     _, time_us = read_times(users)
     order = np.argsort(time_us, kind="stable")[np.count_nonzero(time_us == NO_TIME) :]
-    if len(np.unique(time_us[order])) < 2:
+    if len(np.unique(time_us[order])) < _INSTANTS_OF_A_PATH:
         return False
     xy = project(users.coordinates[order], users.coordinates[order[len(order) // 2]], users.geographic)
     steps_m = lengths(np.diff(xy, axis=0))

@@ -101,7 +101,8 @@ def make_generator(
         "channel": channel,
     }
     if extra := [name for name, value in given.items() if value is not None]:
-        raise ValueError(f"network already fixes {' and '.join(extra)}; give one or the other.")
+        hint = " FixedSites, Network.random and Network.from_positions take a channel." * (channel is not None)
+        raise ValueError(f"network already fixes {' and '.join(extra)}; give one or the other.{hint}")
     if isinstance(network, Network):
         return FixedNetwork(network)
     if not callable(network):

@@ -98,7 +98,7 @@ IDS = {
     "user": (
         *("userid", "id", "user", "ueid", "ue", "username", "name"),
         *("vehicleid", "vehid", "personid", "deviceid", "nodeid", "agentid", "trackid", "taxiid", "carid", "uid"),
-        *("imsi", "imei", "mmsi", "vehicle", "person", "device", "node"),
+        *("imsi", "imei", "mmsi", "vehicle", "person", "node"),
     ),
 }
 # An id under one of these may as well number the rows, or be shared by several things.
@@ -116,7 +116,7 @@ COUNTS_STEPS = {"step", "tick", "frame", "seq", "sequence", "slot", "tti", "iter
 # Columns that describe a site and never name it.
 QUANTITY = re.compile(
     r"height|alt|elev|azim|tilt|power|dbm|freq|band|mhz|range|radius|gain|sector|samples|arfcn|^(pci|psc|[hz]m?)$"
-    r"|load|traffic|capacity|users|cost"
+    r"|load|traffic|capacity|users|cost|time|date|created"
 )
 # A spreadsheet's #N/A, #REF! or #### is a fault, not a comment.
 COMMENT_START = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|###+$)|%|//|sep=)")
