@@ -13,9 +13,9 @@ from wbba_env.toolkit import Floats, Network, check_number, link_losses, with_es
 
 # The best settings on validation networks at each spread of the errors. docs/noise.md has the grids.
 _NOISES_DB = (0, 2, 4, 6, 8)
-_MARGINS_DB = (0, 2, 4, 6, 8)
-_STRENGTHS = (1, 1, 1, 1, 1)
-_SHRUNK_MARGINS_DB = (0, 0, 0, 0, 0)
+_MARGINS_DB = (0, 1, 4.5, 9, 14)
+_SMOOTHINGS_DB = (6, 6, 4, 6, 6)
+_SHRUNK_MARGINS_DB = (0, 0, 1.5, 2, 4)
 
 # Draws of the remaining error, in opposite pairs.
 _PAIRS = 64
@@ -32,8 +32,8 @@ def margin(env: Any, *, margin_db: float | None = None, gap: float = 1e-6, time_
 def shrunk(
     env: Any,
     *,
-    strength: float | None = None,
-    smoothing_db: float = 6.0,
+    strength: float = 1.0,
+    smoothing_db: float | None = None,
     margin_db: float | None = None,
     gap: float = 1e-6,
     time_limit: float = 60.0,
@@ -42,9 +42,9 @@ def shrunk(
 
     The macro's losses have one prior, and the small cells' another. A ``strength`` of 1 shrinks as Bayes' rule does.
     """
-    strength = _setting("strength", strength, _STRENGTHS, env, 0)
+    strength = check_number("strength", strength, 0, 100)
     margin_db = _setting("margin_db", margin_db, _SHRUNK_MARGINS_DB, env, -100)
-    smoothing_db = check_number("smoothing_db", smoothing_db, 0.1, 100)
+    smoothing_db = _setting("smoothing_db", smoothing_db, _SMOOTHINGS_DB, env, 0.1)
     noise_db = env.measurement_noise_db
     network = env.measured_network
     loss_db = link_losses(network)

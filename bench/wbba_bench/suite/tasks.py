@@ -48,7 +48,13 @@ TASKS = (
     Task("Offloading", "offloading", _PAPER, _SEARCHES, "offloading-ppo"),
     Task("Association", "association", _BY_SIGNAL, ("greedy:start=macro", "threshold"), "association-ppo"),
     Task("Snapshot", "snapshot", _PAPER, _SEARCHES, "snapshot-gnn"),
-    Task("NoisySnapshot", "noisy-snapshot", _PAPER, (*_SEARCHES, "optimum", "margin", "shrunk"), "noisy-gnn"),
+    Task(
+        "NoisySnapshot",
+        "noisy-snapshot",
+        (*_PAPER, "cre:bias_db=5"),
+        (*_SEARCHES, "optimum", "margin", "shrunk"),
+        "noisy-gnn",
+    ),
     Task(
         "HetNet",
         "hetnet",
