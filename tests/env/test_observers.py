@@ -14,8 +14,9 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import PPO
 from stable_baselines3.common import env_checker
 
+from wbba_agents import load_agent
 from wbba_baselines import ReferencePolicy, solve
-from wbba_env import CellActions, GraphObservation, Network
+from wbba_env import COLUMNS, CellActions, GraphObservation, Network
 from wbba_env.parallel import parallel_env
 
 IDS = [name for name in gym.registry if name.startswith("WBBA/")]
@@ -118,6 +119,24 @@ def test_each_period_is_measured_afresh(seed, speed_mps):
     assert len(errors) == 3
 
 
+def test_features_over_time_follow_the_measurements():
+    env = gym.make("WBBA/HetNet-v0", measurement_noise_db=4, speed_mps=20, candidates="all", **SMALL).unwrapped
+    env.reset(seed=0)
+    earlier = env.measured_network
+    env.action_space.seed(0)
+    observation = env.step(env.action_space.sample())[0]
+    measured, decision = env.measured_network, env.decision
+    shown_rows = observation.reshape(7, env.num_actions, -1)
+    trend = shown_rows[:, 0, COLUMNS["hetnet"].index("trend")]
+    assert trend / (1 - abs(trend)) == pytest.approx(np.log(measured.link_rates / earlier.link_rates)[0], abs=1e-5)
+    # A twin whose truth is the measured network, brought to the same association.
+    twin = gym.make("WBBA/HetNet-v0", network=measured, candidates="all").unwrapped
+    twin.reset()
+    twin_rows = twin.step((decision.offered == decision.present[:, None]).argmax(axis=1))[0].reshape(shown_rows.shape)
+    still = [name not in ("trend", "speed") for name in COLUMNS["hetnet"]]
+    assert np.array_equal(shown_rows[..., still], twin_rows[..., still])
+
+
 @pytest.mark.parametrize("env_id", IDS)
 def test_errors_have_their_spread_and_leave_the_network_alone(env_id):
     env = gym.make(env_id, num_users=1000, measurement_noise_db=3).unwrapped
@@ -214,3 +233,10 @@ def test_bad_input_names_its_cause(env_id):
         GraphObservation(gym.make(env_id, observation="features"))
     with pytest.raises(ValueError, match='candidates="all"'):
         CellActions(gym.make(env_id))
+
+
+@pytest.mark.parametrize(("agent", "env_id"), [("offloading-ppo", STILL_IDS[1]), ("hetnet-ppo", "WBBA/HetNet-v0")])
+def test_an_agent_of_features_refuses_raw_observations(agent, env_id):
+    observation, _ = gym.make(env_id, observation="raw").reset(seed=0)
+    with pytest.raises(ValueError, match='reads features, but got a raw observation. Use observation="features"'):
+        load_agent(agent).predict(observation)
