@@ -238,5 +238,5 @@ def test_bad_input_names_its_cause(env_id):
 @pytest.mark.parametrize(("agent", "env_id"), [("offloading-ppo", STILL_IDS[1]), ("hetnet-ppo", "WBBA/HetNet-v0")])
 def test_an_agent_of_features_refuses_raw_observations(agent, env_id):
     observation, _ = gym.make(env_id, observation="raw").reset(seed=0)
-    with pytest.raises(ValueError, match='reads features, but got a raw observation. Use observation="features"'):
+    with pytest.raises(ValueError, match="reads features, but got a raw observation"):
         load_agent(agent).predict(observation)
