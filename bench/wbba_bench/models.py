@@ -60,8 +60,8 @@ class Model:
 
     def predict(self, observations: Any, state: Any, episode_start: Any, action_masks: Any) -> tuple[Any, Any]:
         """``state`` is None at the start of an episode, and afterwards what the last call returned."""
-        stacks: dict[int, Any]
-        memory, stacks = state or (None, {})
+        fresh_stacks: dict[int, Any] = {}
+        memory, stacks = state or (None, fresh_stacks)
         for place, stage in enumerate(self.stages):
             if isinstance(stage, Normaliser):
                 observations = stage.apply(observations)

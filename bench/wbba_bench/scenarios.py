@@ -80,11 +80,16 @@ class Scenario:
         return {name: value for name, value in vars(self).items() if name != "sample"}
 
 
+def _name_of(value: Any) -> str:
+    """A function's name, or that of an object's class."""
+    return getattr(value, "__name__", type(value).__name__)
+
+
 def env_name(env: EnvLike) -> str:
     """What results call an environment."""
     if isinstance(env, str):
         return short_name(env)
-    return str(env) if isinstance(env, gymnasium.Env) else getattr(env, "__name__", type(env).__name__)
+    return str(env) if isinstance(env, gymnasium.Env) else _name_of(env)
 
 
 def _check_settings(env: EnvSpec | Maker, name: str, settings: Mapping[str, Any]) -> None:
@@ -156,8 +161,8 @@ def make_scenarios(env: EnvLike, settings: Mapping[str, Any], seed: int, split: 
 
 
 def _plain(value: Any) -> Any:
-    """A setting as JSON holds it; an object stands as the name of its class."""
-    return json.loads(json.dumps(value, default=lambda x: x.tolist() if hasattr(x, "tolist") else type(x).__name__))
+    """A setting as JSON holds it; a function or an object stands as its name."""
+    return json.loads(json.dumps(value, default=lambda x: x.tolist() if hasattr(x, "tolist") else _name_of(x)))
 
 
 def _sizes(core: Any) -> dict[str, Any]:

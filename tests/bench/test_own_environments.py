@@ -106,3 +106,10 @@ def test_a_new_problem_is_registered_trained_and_benchmarked(wbba, root, monkeyp
     assert results.row("cre")["least_rate"] == pytest.approx(expected)
     assert results.row("cre")["gap_to_bound"] is None  # The optimum's bound is on another objective.
     assert results.row("run")["least_rate"] > 0
+
+
+def test_results_name_a_users_channel():
+    def free_space(link, transmitters_m, receivers_m):
+        return 43.3 + 20 * np.log10(1 + np.linalg.norm(transmitters_m[:, None] - receivers_m, axis=2))
+
+    assert "channel=free_space" in str(benchmark(["cre"], channel=free_space, num_users=30, networks=1))
