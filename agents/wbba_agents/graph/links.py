@@ -105,7 +105,7 @@ def build_graph(observations: Observations) -> Graph:
     """The graph of a batch of raw observations."""
     offered = observations["cell"]
     num_networks, num_rows, num_actions = offered.shape
-    present = (offered[..., :2] >= 0).any(axis=-1)
+    present = np.asarray((offered[..., :2] >= 0).any(axis=-1))
     rows = np.flatnonzero(present)
     cells, snr, sinr = (
         observations[key].reshape(-1, num_actions).take(rows, axis=0) for key in ("cell", "snr", "sinr")

@@ -20,7 +20,7 @@ class MixtureVecEnv(SlotsVecEnv):
     """
 
     def __init__(self, batches: Sequence[Any]) -> None:
-        parts = {}
+        parts: dict[str, Any] = {}
         for key in KEYS:
             own = [batch.single_observation_space[key] for batch in batches]
             shape = tuple(np.max([space.shape for space in own], axis=0).tolist())

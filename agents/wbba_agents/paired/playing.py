@@ -67,7 +67,7 @@ def _add_product(out: Array, start: Array, weights: Array, x: Array, count: int)
 
 
 @kernel
-def _score(player: Player, rank: int) -> float:
+def _score(player: Player, rank: int) -> np.float32:
     values = player.values
     _add_product(values[1], values[0], player.weights[0], player.rows[rank], len(player.nats))
     for layer in range(1, len(player.inputs)):
@@ -95,7 +95,7 @@ def _choose(player: Player) -> int:
     best_score = -math.inf
     for rank in range(len(rows)):
         if rows[rank, AVAILABLE] > 0:
-            score = _score(player, rank)
+            score = float(_score(player, rank))
             if score > best_score:
                 best = rank
                 best_score = score

@@ -89,7 +89,7 @@ def _pop(keys: Floats, heap: Ints, count: int) -> int:
     """Take the top user off a heap of ``count``."""
     top = heap[0]
     heap[0] = heap[count - 1]
-    _sink(keys, heap, count - 1, np.int64(0))
+    _sink(keys, heap, count - 1, int(np.int64(0)))
     return top
 
 
@@ -150,7 +150,7 @@ def _search(profit: Floats, weight: Floats, share_price: float, space: _Workspac
     slopes = space.slopes
     largest = space.weight_sums.shape[1] - 1
     best = bound = best_theta = 0.0
-    best_size = parent = np.int64(0)
+    best_size = parent = int(np.int64(0))
     for new in range(len(slopes)):
         slope = slopes[new]
         # The first two slopes enclose that of f at every set.
