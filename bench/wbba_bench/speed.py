@@ -1,7 +1,6 @@
 """Speed and memory, each as a ratio of two measurements taken in turns on one core."""
 
 import os
-import statistics
 import time
 import tracemalloc
 import warnings
@@ -113,12 +112,15 @@ def _rate(work: Work, seconds: float) -> float:
 
 
 def _race(name: str, measured: Work, reference: Work, seconds: float) -> Ratio:
-    """Medians over rounds in which the two take turns, after one call each to warm up."""
+    """The median round of several in which the two take turns, after one call each to warm up.
+
+    A machine's speed drifts, so only rates of the same round are compared.
+    """
     measured(), reference()
     rates = [(_rate(measured, seconds / _ROUNDS), _rate(reference, seconds / _ROUNDS)) for _ in range(_ROUNDS)]
-    ours, theirs = (statistics.median(side) for side in zip(*rates, strict=True))
-    by_round = [first / second for first, second in rates]
-    return Ratio(name, ours / theirs, ours, theirs, "steps/s", (min(by_round), max(by_round)))
+    rounds = sorted((ours / theirs, ours, theirs) for ours, theirs in rates)
+    ratios = [ratio for ratio, _, _ in rounds]
+    return Ratio(name, *rounds[_ROUNDS // 2], "steps/s", (min(ratios), max(ratios)))
 
 
 def _as_cost(race: Ratio, unit: str = "ns/step", per_second: float = 1e9) -> Ratio:
