@@ -7,6 +7,7 @@ from itertools import chain
 
 from wbba_agents.progress import progress_bar
 from wbba_bench import speed
+from wbba_bench.optimum_speed import report_optimum_times
 from wbba_bench.tables import aligned
 from wbba_bench.traffic_speed import traffic_ratios
 from wbba_env.toolkit import check_integer, check_number, require, stamped
@@ -22,6 +23,8 @@ def _row(ratio: speed.Ratio) -> tuple[str, ...]:
 
 
 def run(args: Namespace) -> None:
+    if args.optimum:
+        return report_optimum_times(args.json)
     seconds, ratios, notes = check_number("--seconds", args.seconds, 0), [], []
     if check_integer("--bonmin", args.bonmin, 0):
         require("casadi", "bonmin")
