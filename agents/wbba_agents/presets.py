@@ -61,7 +61,10 @@ def _read(stem: str, algo: str) -> dict[str, Any] | None:
     algos = [
         path.stem.rpartition("-")[2] for path in sorted(PRESETS.glob("*.toml")) if path.stem.rpartition("-")[0] == stem
     ]
-    return read_toml(PRESETS / f"{stem}-{check_choice('algo', algo, algos)}.toml") if algos else None
+    if not algos:
+        return None
+    check_choice("For this environment and observation, algo", algo, algos)
+    return read_toml(PRESETS / f"{stem}-{algo}.toml")
 
 
 def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:

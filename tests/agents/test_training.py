@@ -175,6 +175,7 @@ def test_a_stopped_run_goes_on(stop, tmp_path, wbba):
         ({"step": 1}, "Did you mean 'steps'"),
         ({"steps": 0}, "steps must be an integer of at least 1"),
         ({"env": "hetnet", "algo": "dqn"}, "algo must be one of ppo"),
+        ({"algo": "dqn", "environment": {"observation": "raw"}}, "and observation, algo must be one of ppo"),
         ({"credit": "cell", "environment": {"backhaul": "unified"}}, "credit must be episode"),
         ({"environment": {"speed_mps": 3}}, "setting of the offloading environment"),
     ],
