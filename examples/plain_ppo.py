@@ -1,4 +1,7 @@
-"""Stable-Baselines3's PPO, untuned, beside the paper's offloading algorithm. Needs the extra ``agents``."""
+"""Stable-Baselines3's PPO, untuned, beside the paper's offloading algorithm. Needs the extra ``agents``.
+
+Usage: python plain_ppo.py [STEPS] [features|raw]
+"""
 
 import sys
 
@@ -8,5 +11,7 @@ from stable_baselines3 import PPO
 from wbba_bench import benchmark
 
 steps = int(sys.argv[1]) if sys.argv[1:] else 100_000
-model = PPO("MlpPolicy", gym.make("wbba_env:WBBA/Offloading-v0"), seed=0, device="cpu").learn(steps)
-print(benchmark({"offloading": "offloading", "plain PPO": model}, against="offloading"))
+observation = sys.argv[2] if sys.argv[2:] else "features"
+env = gym.make("wbba_env:WBBA/Offloading-v0", observation=observation)
+model = PPO("MultiInputPolicy" if observation == "raw" else "MlpPolicy", env, seed=0, device="cpu").learn(steps)
+print(benchmark({"offloading": "offloading", "plain PPO": model}, env=env, against="offloading"))
