@@ -16,6 +16,7 @@ from wbba_agents.graph.pooling import PLACES
 from wbba_agents.graph.tensors import TORCH
 from wbba_agents.models import build_model, export_agent
 from wbba_bench import benchmark
+from wbba_bench.suite.tasks import SHIFTS
 from wbba_env import Network
 from wbba_env.envs import SnapshotEnv
 
@@ -110,6 +111,30 @@ def test_a_short_training_passes_the_offloading_rule(tmp_path):
     assert results.row("agent")["score"] > max(results.row("offloading")["score"], 0.85)
 
 
+def test_polishing_is_a_second_stage_after_the_usual_one(tmp_path):
+    train(tiny(steps=1600), tmp_path / "usual")
+    train(tiny(checkpoints=5, hyperparameters={"polish": 0.2}), tmp_path / "polished")
+    usual, polished = (runs.read_checkpoint(tmp_path / name)[0] for name in ("usual", "polished"))
+    for key in ("steps", "train/learning_rate", "validation/sum_log_rate"):
+        assert [row[key] for row in polished[1:4]] == pytest.approx([row[key] for row in usual[1:4]])
+
+
+def test_polishing_moves_a_user_who_is_sure_and_wrong():
+    def after_one_update(polish):
+        config = tiny(hyperparameters={"polish": polish, "ent_coef": 0.0})
+        model = build_model(config, environment_variants(config))
+        model.learn(40)
+        model._current_progress_remaining = 0.1
+        logits = torch.tensor([[0.0], [-200.0]], requires_grad=True)
+        model._log_probabilities = logits.log_softmax(0) + 0 * sum(x.sum() for x in model.policy.parameters())
+        model._credit = torch.tensor([[0.0], [0.3]])
+        model.train()
+        return logits.grad[1].item()
+
+    assert after_one_update(0.0) == 0
+    assert after_one_update(0.2) < 0
+
+
 def test_a_run_repeats_and_resumes(tmp_path, monkeypatch):
     agent, twin = (train(tiny(), tmp_path / name) for name in "ab")
     assert all(np.array_equal(weight, twin.weights[name]) for name, weight in agent.weights.items())
@@ -129,6 +154,32 @@ def test_a_run_repeats_and_resumes(tmp_path, monkeypatch):
     for key in ("steps", "train/learning_rate"):
         assert [row[key] for row in resumed[1:]] == pytest.approx([row[key] for row in whole[1:]])
     assert state["optimizer/0/step"] == 2000 / 40
+
+
+@pytest.mark.parametrize(
+    ("settings", "networks", "least"),
+    [
+        (SHIFTS["base"], 50, 0.98),
+        ({"num_small_cells": 5, "num_users": 50}, 100, 0.97),
+        *((shift, 15, 0.97) for shift in SHIFTS.values() if shift),
+    ],
+)
+def test_snapshot_gnn_is_near_the_optimum(settings, networks, least):
+    results = benchmark(["snapshot-gnn"], env="snapshot", networks=networks, **settings)
+    assert results.row("snapshot-gnn")["score"] > least
+
+
+def test_noisy_gnn_leads_the_optimum_on_the_measurements():
+    results = benchmark(["noisy-gnn"], env="noisy-snapshot", networks=100, against="optimum")
+    assert results.row("noisy-gnn")["score"] > results.row("optimum")["score"] + 0.1
+    assert results.row("noisy-gnn")["lead_interval"][0] > 0
+
+
+def test_solve_assumes_the_noise_of_training():
+    agent = load_agent("noisy-gnn")
+    env = gym.make("WBBA/NoisySnapshot-v0")
+    _, info = plain.play(env, agent, seed=0)
+    assert np.array_equal(agent.solve(env.unwrapped.measured_network).association, info["association"])
 
 
 @pytest.mark.parametrize("env", ["offloading", "association"])
@@ -180,6 +231,7 @@ def test_a_damaged_observation_is_refused(key, change, cause):
         ({"env": "offloading", "policy": "graph"}, "each user's credit"),
         ({"policy": "graph", "environment": {"observation": "features"}}, "need raw observations"),
         ({"policy": "graph", "algo": "ppo"}, "only with algo reinforce"),
+        ({"hyperparameters": {"polish": 0.9}}, "polish"),
         ({"hidden": [8, 16]}, "one width"),
     ],
 )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+import gymnasium
 import numpy as np
 
 from wbba_agents.agent import Agent
@@ -11,7 +12,7 @@ from wbba_agents.graph import pooling
 from wbba_agents.graph.links import build_graph, read_observations
 from wbba_agents.graph.network import NOT_OFFERED, Operations, logits, weight_shapes
 from wbba_agents.graph.pooling import Array
-from wbba_env.toolkit import Arrays, Ints, real_array
+from wbba_env.toolkit import NOISE_SCALE, SHORT_NAMES, Arrays, Ints, Network, find_spec, real_array
 
 
 def _pool(values: Array, group: Ints, num_groups: int) -> Array:
@@ -60,6 +61,16 @@ class GraphAgent(Agent):
         scores[..., 0] = 0
         scores[graph.present] = logits(self.weights, graph, NUMPY).T
         return scores.reshape(np.shape(observation["cell"]))
+
+    def _associate(self, network: Network, backhaul: str, noise_db: float) -> Ints:
+        """The observation names the cell behind each action, so the step need not be played."""
+        settings: dict[str, Any] = {"backhaul": backhaul, "candidates": self.candidates, "measurement_noise_db": 0.0}
+        spec = find_spec(SHORT_NAMES.get(self.env, self._form.env_id))
+        env = gymnasium.make(spec, network=network, observation="raw", disable_env_checker=True, **settings)
+        observation, _ = env.reset(seed=0)
+        observation["noise"][:] = noise_db / NOISE_SCALE
+        actions, _ = self.predict(observation)
+        return observation["cell"][np.arange(network.num_users), actions]
 
     def _arrays(self) -> Arrays:
         return self.weights

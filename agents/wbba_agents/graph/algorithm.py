@@ -11,9 +11,15 @@ from stable_baselines3.common.type_aliases import Schedule
 from wbba_agents.graph.links import build_graph
 from wbba_agents.graph.mixture import MixtureVecEnv
 from wbba_agents.graph.policy import GraphPolicy, choose
+from wbba_env.toolkit import check_number
 
 # The learning rate rises over this many updates, while the optimiser gathers its statistics.
 _WARM_UP_UPDATES = 50
+# Polishing starts at this fraction of the learning rate, and gives missed credit this weight.
+_POLISH_RATE = 0.4
+_MISSED_WEIGHT = 0.1
+# While users are still unsure, chasing missed credit keeps them from settling who takes which cell.
+_MOST_POLISH = 0.5
 
 
 class Reinforce(OnPolicyAlgorithm):
@@ -25,6 +31,9 @@ class Reinforce(OnPolicyAlgorithm):
 
     Args:
         ent_coef: nats of reward for a nat of entropy at the start. It falls linearly to 0.
+        polish: the share of the steps that go to a second stage. The gradient vanishes where a user is sure and
+            wrong, so that stage also raises each action's log-probability by the credit missed in not taking it.
+            It has no entropy bonus, and its own falling learning rate.
     """
 
     policy: GraphPolicy  # type: ignore[assignment]
@@ -35,6 +44,7 @@ class Reinforce(OnPolicyAlgorithm):
         env: MixtureVecEnv,
         learning_rate: float | Schedule = 0.005,
         ent_coef: float = 0.07,
+        polish: float = 0.0,
         max_grad_norm: float = 5.0,
         policy_kwargs: dict[str, Any] | None = None,
         seed: int | None = None,
@@ -57,6 +67,7 @@ class Reinforce(OnPolicyAlgorithm):
             device=device,
             supported_action_spaces=(spaces.MultiDiscrete,),
         )
+        self.polish = check_number("polish", polish, 0, _MOST_POLISH)
         # The rate and the entropy bonus follow one clock, whatever a caller later does with ``lr_schedule``.
         self._schedule = self.lr_schedule
 
@@ -77,17 +88,27 @@ class Reinforce(OnPolicyAlgorithm):
 
     def train(self) -> None:
         optimizer = self.policy.optimizer
-        remaining = max(self._current_progress_remaining, 0.0)
-        if not (remaining or optimizer.steps):  # A run of one batch still learns.
-            remaining = 1.0
-        learning_rate = self._schedule(remaining) * min((optimizer.steps + 1) / _WARM_UP_UPDATES, 1.0)
+        learning_rate, ent_coef, missed_weight = self._coefficients()
+        learning_rate *= min((optimizer.steps + 1) / _WARM_UP_UPDATES, 1.0)
         optimizer.param_groups[0]["lr"] = learning_rate
         probabilities = self._log_probabilities.exp()
         gain = (probabilities * self._credit).sum() / self.n_envs
+        if missed_weight:
+            gain = gain + missed_weight * (self._log_probabilities * self._credit.relu()).sum() / self.n_envs
         entropy = -(probabilities * self._log_probabilities).sum() / self.n_envs
         optimizer.zero_grad()
-        (-gain - self.ent_coef * remaining * entropy).backward()
+        (-gain - ent_coef * entropy).backward()
         torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.max_grad_norm, foreach=True)
         optimizer.step()
         self.logger.record("train/learning_rate", learning_rate)
         self.logger.record("train/entropy_loss", -entropy.item())
+
+    def _coefficients(self) -> tuple[float, float, float]:
+        """The present learning rate, and the weights of the entropy and of missed credit."""
+        remaining = max(self._current_progress_remaining, 0.0)
+        if not (remaining or self.policy.optimizer.steps):  # A run of one batch still learns.
+            remaining = 1.0
+        if remaining < self.polish:
+            return _POLISH_RATE * self._schedule(remaining / self.polish), 0.0, _MISSED_WEIGHT
+        remaining = (remaining - self.polish) / (1 - self.polish)
+        return self._schedule(remaining), self.ent_coef * remaining, 0.0
