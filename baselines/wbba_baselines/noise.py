@@ -1,7 +1,8 @@
 """The optimum for a planner who knows that its measurements are wrong, and by how much."""
 
 import math
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,17 @@ _SHRUNK_MARGINS_DB = (0, 0, 1.5, 2, 4)
 
 # Draws of the remaining error, in opposite pairs.
 _PAIRS = 64
+# The draws get at most this share of the time limit, and the search gets the rest.
+_DRAWING_SHARE = 0.5
 # The density of the losses is worked out at this many points.
 _GRID_POINTS = 128
 
 
 def margin(env: Any, *, margin_db: float | None = None, gap: float = 1e-6, time_limit: float = 60.0) -> Answer:
     """The optimum when every small cell's SINR counts as ``margin_db`` lower than measured."""
+    started = time.monotonic()
     margin_db = _setting("margin_db", margin_db, _MARGINS_DB, env, -100)
-    return _solve([env.measured_network], margin_db, env.backhaul, gap, time_limit)
+    return _solve([env.measured_network], margin_db, env.backhaul, gap, time_limit, started)
 
 
 def shrunk(
@@ -42,6 +46,8 @@ def shrunk(
 
     The macro's losses have one prior, and the small cells' another. A ``strength`` of 1 shrinks as Bayes' rule does.
     """
+    started = time.monotonic()
+    time_limit = check_number("time_limit", time_limit, 0)
     strength = check_number("strength", strength, 0, 100)
     margin_db = _setting("margin_db", margin_db, _SHRUNK_MARGINS_DB, env, -100)
     smoothing_db = _setting("smoothing_db", smoothing_db, _SMOOTHINGS_DB, env, 0.1)
@@ -55,8 +61,9 @@ def shrunk(
             measured_db = loss_db[:, tier][linked]
             loss_db[:, tier][linked] += strength * noise_db**2 * _log_density_slope(measured_db, smoothing_db)
             spread_db[tier] = noise_db * measured_db.std() / math.hypot(measured_db.std(), noise_db)
-    likely = (with_estimates(network, loss_db + error_db) for error_db in _errors_db(spread_db))
-    return _solve(likely, margin_db, env.backhaul, gap, time_limit)
+    errors_db = _errors_db(spread_db, deadline=started + _DRAWING_SHARE * time_limit)
+    likely = (with_estimates(network, loss_db + error_db) for error_db in errors_db)
+    return _solve(likely, margin_db, env.backhaul, gap, time_limit, started)
 
 
 def _setting(name: str, given: float | None, tuned: tuple[float, ...], env: Any, lowest: float) -> float:
@@ -66,7 +73,9 @@ def _setting(name: str, given: float | None, tuned: tuple[float, ...], env: Any,
     return check_number(name, given, lowest, 100)
 
 
-def _solve(networks: Iterable[Network], margin_db: float, backhaul: str, gap: float, time_limit: float) -> Answer:
+def _solve(
+    networks: Iterable[Network], margin_db: float, backhaul: str, gap: float, time_limit: float, started: float
+) -> Answer:
     """The optimum for the networks' mean rates and mean log-rates. Its bound says nothing of the true network."""
     rate_sums: Any = 0.0
     log_sums: Any = 0.0
@@ -78,7 +87,9 @@ def _solve(networks: Iterable[Network], margin_db: float, backhaul: str, gap: fl
         rate_sums += rates
         log_sums += np.log(rates, out=np.full(rates.shape, -np.inf), where=rates > 0)
         count += 1
-    instance = make_instance(network, backhaul)._replace(rates=rate_sums / count, utility=log_sums / count)
+    instance = make_instance(network, backhaul)._replace(
+        rates=rate_sums / count, utility=log_sums / count, setup_s=time.monotonic() - started
+    )
     return Answer(optimum(instance, gap=gap, time_limit=time_limit).association)
 
 
@@ -94,9 +105,14 @@ def _log_density_slope(values: Floats, smoothing: float) -> Floats:
     return np.interp(values, grid, np.average(offsets, axis=1, weights=weights) / smoothing)
 
 
-def _errors_db(spread_db: Floats) -> Floats:
-    """(draws, cells) Gaussian errors with these spreads. All users share them, so that luck favours none."""
+def _errors_db(spread_db: Floats, deadline: float) -> Iterator[Floats]:
+    """Draws of (cells,) Gaussian errors with these spreads. All users share them, so that luck favours none."""
     if not spread_db.any():
-        return np.zeros((1, len(spread_db)))
+        yield np.zeros(len(spread_db))
+        return
     draws = np.random.default_rng(0).standard_normal((_PAIRS, len(spread_db)))
-    return np.concatenate([draws, -draws]) * spread_db / np.sqrt((draws**2).mean(axis=0))
+    for error_db in draws * spread_db / np.sqrt((draws**2).mean(axis=0)):
+        yield error_db
+        yield -error_db
+        if time.monotonic() >= deadline:
+            return

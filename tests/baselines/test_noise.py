@@ -9,6 +9,7 @@ from hypothesis import given
 
 from wbba_baselines import ReferencePolicy, noise, solve
 from wbba_bench import benchmark
+from wbba_env import Network
 from wbba_env.envs import SnapshotEnv
 
 RIVALS = [noise.margin, noise.shrunk]
@@ -54,3 +55,15 @@ def test_a_bad_setting_is_named(name, setting):
     env = SnapshotEnv(5, 2)
     with pytest.raises(ValueError, match=setting):
         plain.play(env, ReferencePolicy(name, env, **{setting: np.nan}), seed=0)
+
+
+def test_drawing_errors_counts_towards_the_time_limit(monkeypatch):
+    drawn = []
+    with_estimates = noise.with_estimates
+    monkeypatch.setattr(noise, "with_estimates", lambda *given: drawn.append(given) or with_estimates(*given))
+    env = told(Network.random(30, 3, 0), 4)
+    noise.shrunk(env, time_limit=0)
+    assert len(drawn) == 2
+    drawn.clear()
+    noise.shrunk(env)
+    assert len(drawn) == 128
