@@ -7,12 +7,12 @@ from typing import Any
 
 import wbba_env
 from wbba_bench import tables
-from wbba_bench.caveats import titled_caveats
+from wbba_bench.caveats import caveats
 from wbba_bench.layout import anchors
 from wbba_bench.output import digests, write_folder
 from wbba_bench.suite.standings import AGENT, PAPER, RULE, Case, estimates, fair_cases, overall, standings
 from wbba_bench.suite.tasks import BASE, Task, cases
-from wbba_env.toolkit import stamped
+from wbba_env.toolkit import FEW_MACRO_USERS, stamped
 
 FORMAT_VERSION = 1
 INDEX_FILE = "suite.json"
@@ -108,7 +108,11 @@ class SuiteResults:
             notes.append(f"{guest}: IQM {_cell(means[guest])} over its {means[guest]['cases']} rows; there, {others}.")
         if any(estimate["knows_later_users"] for row in self.rows for estimate in row["scores"].values()):
             notes.append(f"{_APART} knows later users, which the task hides; left out of the IQM.")
-        return notes + [note for case in self._cases for note in titled_caveats(case.results._findings)]
+        sparse = [f"{case.task.name} ({case.shift})" for case in self._cases if caveats(case.results._findings, 0)]
+        if sparse:
+            notes.append(f"Some policy leaves the macro fewer users than beams in {', '.join(sparse)}.")
+            notes.append(FEW_MACRO_USERS)
+        return notes
 
     def _title(self) -> str:
         request = self.request
