@@ -22,6 +22,7 @@ ENVIRONMENT_PAGES = sorted(ROOT.glob("docs/environments/*.md"))
 SECTIONS = ["The problem", "Observation", "Action", "Reward", "Arguments", "Results", "Versions"]
 SLOW_COMMANDS = ("train", "reproduce", "speed")
 MOST_USERS = 400
+EXAMPLE_ARGUMENTS = {"traffic_ppo": ["2048", "1"], "traffic_decisions": ["1"]}
 
 
 def each(pages):
@@ -115,11 +116,13 @@ def test_flags_are_listed():
         ("radio_map", "handovers on the radio map"),
         ("many_agents", "handovers"),
         ("record_gif", "hetnet.gif"),
+        ("traffic_ppo", "plain PPO"),
+        ("traffic_decisions", "differs from the agent"),
     ],
 )
 def test_examples(name, expected, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    monkeypatch.setattr(sys, "argv", [name, "2048"])
+    monkeypatch.setattr(sys, "argv", [name, *EXAMPLE_ARGUMENTS.get(name, ["2048"])])
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out
