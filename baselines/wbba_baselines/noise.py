@@ -12,11 +12,11 @@ from wbba_baselines.optimum import optimum
 from wbba_baselines.solution import Answer
 from wbba_env.toolkit import Floats, Network, check_number, link_losses, with_estimates
 
-# The best settings on validation networks at each spread of the errors. docs/noise.md has the grids.
+# The best settings on validation networks at each spread of the errors. docs/noise.md has the method.
 _NOISES_DB = (0, 2, 4, 6, 8)
-_MARGINS_DB = (0, 1, 4.5, 9, 14)
-_SMOOTHINGS_DB = (6, 6, 4, 6, 6)
-_SHRUNK_MARGINS_DB = (0, 0, 1.5, 2, 4)
+_MARGINS_DB = (0, 1, 4.5, 9, 15)
+_SMOOTHINGS_DB = (10, 10, 4, 8, 10)
+_SHRUNK_MARGINS_DB = (0, 0.5, 1.5, 2, 3)
 
 # Draws of the remaining error, in opposite pairs.
 _PAIRS = 64
