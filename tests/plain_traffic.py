@@ -53,6 +53,23 @@ def history(network, traffic, association, mode):
     return np.array([delays[k] for k in range(network.num_users)]), found
 
 
+def outlook_s(network, association, left_mbit, to_come, mode):
+    """The outlook as the manual defines it, from the Mbit left of each user present."""
+    r, c = plain.base_rates(network)
+    beams = network.config.beam_group_size
+    volumes = {k: mbit * 1e6 / network.config.bandwidth_hz for k, mbit in left_mbit.items()}
+    members = [[k for k in volumes if association[k] == j] for j in range(len(r))]
+    total, relays = 0, [0]
+    for j in range(1, len(r)):
+        works = [volumes[k] / r[j][k] for k in members[j]]
+        relays.append(sum(volumes[k] / c[j] for k in members[j]))
+        total += sum(min(one, other) for one in works for other in works) + len(works) * relays[-1]
+    work = sum(volumes[k] * beams / r[0][k] for k in members[0])
+    relay = beams * max(relays) if mode == "unified" else sum(relays)
+    present, later = len(members[0]), min(to_come, 4 * len(members[0]))
+    return total + (work * (max(present, beams) + later) + relay * (present + later)) / beams
+
+
 def small_traffic(network, seed):
     """Unequal files, from far apart to crowded, often with simultaneous arrivals."""
     rng = np.random.default_rng(seed)

@@ -40,6 +40,32 @@ def test_the_return_is_minus_the_mean_delay(network, seed, mode, noise_db, rewar
     assert reward == "dense" or not any(rewards[:-1])
 
 
+def test_a_stranded_user_costs_its_price_in_its_own_step():
+    network = Network.random(num_users=40, num_small_cells=10, seed=0)
+    stranded, weakest_cell = 5, 10
+    env = TrafficEnv(network=network, traffic=Traffic(np.arange(40), size_mbit=4), candidates="all")
+    env.reset(seed=0)
+    rewards = np.array([env.step(weakest_cell if k == stranded else 0)[1] for k in range(40)])
+    delay_s = serve(network, env.traffic, env.association).delay_s[stranded]
+    assert delay_s > 100
+    assert 40 * rewards[stranded] == pytest.approx(-delay_s, rel=1e-3)
+    assert (np.abs(40 * np.delete(rewards, stranded)) < 1).all()
+
+
+@given(plain.networks, plain.seeds, plain.modes)
+def test_dense_rewards_follow_the_outlook(network, seed, mode):
+    env = started(network, seed, backhaul=mode, candidates="all")
+    rewards, info = plain.play(env, seed=seed)
+    association = info["association"]
+    delays, found = plain_traffic.history(network, env.traffic, association, mode)
+    arrivals = env.traffic.arrival_s
+    paid_s = -network.num_users * np.cumsum(rewards)
+    for k in range(1, network.num_users):
+        waited_s = np.minimum(delays[:k], arrivals[k] - arrivals[:k]).sum()
+        outlook_s = plain_traffic.outlook_s(network, association, found[k], network.num_users - k, mode)
+        assert paid_s[k - 1] == pytest.approx(waited_s + outlook_s, rel=1e-6)
+
+
 @given(plain.networks, plain.seeds, plain.modes, noises)
 def test_offers_hold_true_bits_at_measured_rates(network, seed, mode, noise_db):
     env = started(network, seed, backhaul=mode, measurement_noise_db=noise_db, observation="raw")

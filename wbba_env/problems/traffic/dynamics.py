@@ -1,7 +1,7 @@
 """How an episode of file traffic moves, under the true rates. Nothing here knows how it is observed.
 
 The delays of all users add up to the integral over time of the number present. A step's dense reward is minus that
-integral up to the next arrival, and minus the rise in the `_outlook`, both over the number of users. The outlook is 0
+integral up to the next arrival, and minus the rise in the `outlook_s`, both over the number of users. The outlook is 0
 while nobody is present, so it cancels over an episode; it only brings a choice's cost forward to the step that made it.
 """
 
@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wbba_env.checks import Floats
-from wbba_env.compiler import Record, Records, allocating_kernel, kernel, record
+from wbba_env.compiler import Records, allocating_kernel, kernel, record
 from wbba_env.model import streams
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.measurement import sense
 from wbba_env.model.serving_queues import FILE, NOBODY, QUEUE, Queues, admit, empty, run
 from wbba_env.problems.links import LINK, rank_links
+from wbba_env.problems.traffic.outlook import TAGS, clear, count_arrival, count_departure, outlook_s
 
 REWARD_MODES = ("dense", "terminal")
 
@@ -33,8 +34,6 @@ EPISODE = record(
 )
 # ``volume`` is the file's size over the bandwidth, in bit/Hz, and ``rank`` the action that the user took.
 USER = record(arrival_s=np.float64, volume=np.float64, rank=np.int64)
-# Over a cell's files, the sums of their tags and of their tags times their rates.
-TAGS = record(plain=np.float64, by_rate=np.float64)
 
 
 class State(NamedTuple):
@@ -99,33 +98,7 @@ def rewind(state: State, i: int) -> None:
     episode.total_delay_s = episode.outlook_s = 0.0
     empty(state.cells[i])
     for tags in state.tags[i]:
-        tags.plain = tags.by_rate = 0.0
-
-
-@kernel
-def _tally(tags: Record, cell: Record, file: Record, sign: float) -> None:
-    """Count a file that has just come (``sign`` 1) or gone (-1)."""
-    tags.plain = tags.plain + sign * file.tag if cell.load else 0.0
-    tags.by_rate = tags.by_rate + sign * file.tag * file.rate if cell.load else 0.0
-
-
-@kernel
-def _outlook(queues: Queues, tags: Records) -> float:
-    """The seconds that the users present would still wait in all, if every cell kept its present number of users.
-
-    What the small cells have yet to relay counts as work for the macro too, which must carry it.
-    """
-    total_s = 0.0
-    relay_s = 0.0
-    for j in range(1, len(queues.cells)):
-        cell = queues.cells[j]
-        if cell.load:
-            total_s += (tags[j].plain - cell.load * cell.clock) / cell.speed
-            own_relay_s = (tags[j].by_rate - cell.rate_sum * cell.clock) / cell.backhaul_rate
-            relay_s = max(relay_s, queues.beams * own_relay_s) if queues.unified else relay_s + own_relay_s
-    macro = queues.cells[0]
-    crowding = macro.load / queues.beams
-    return total_s + (tags[0].plain - macro.load * macro.clock) * max(crowding, 1.0) + relay_s * crowding
+        clear(tags)
 
 
 @kernel
@@ -146,7 +119,7 @@ def decide(state: State, i: int, rank: int) -> tuple[float, bool]:
     rate = links[rank].rate if j else links[rank].rate / episode.beams
     users[k].rank = rank
     admit(queues, k, j, rate, users[k].volume / rate)
-    _tally(tags[j], queues.cells[j], queues.files[k], 1.0)
+    count_arrival(queues, tags, k)
 
     episode.step += 1
     finished = episode.step == episode.num_users
@@ -159,8 +132,7 @@ def decide(state: State, i: int, rank: int) -> tuple[float, bool]:
         waited_s += seconds * (episode.step - episode.num_gone)
         if leaver == NOBODY:
             break
-        file = queues.files[leaver]
-        _tally(tags[file.cell], queues.cells[file.cell], file, -1.0)
+        count_departure(queues, tags, leaver)
         state.gone[i, episode.num_gone] = leaver
         episode.num_gone += 1
     episode.total_delay_s += waited_s
@@ -168,5 +140,5 @@ def decide(state: State, i: int, rank: int) -> tuple[float, bool]:
     if state.rules[0].terminal:
         return (-episode.total_delay_s / episode.num_users if finished else 0.0), finished
     before_s = episode.outlook_s
-    episode.outlook_s = _outlook(queues, tags)
+    episode.outlook_s = outlook_s(queues, tags, episode.num_users - episode.step)
     return -(waited_s + episode.outlook_s - before_s) / episode.num_users, finished
