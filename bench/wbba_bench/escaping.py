@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -32,6 +33,11 @@ def for_markdown(text: str) -> str:
 
 def for_plot(text: str) -> str:
     return printable(text).replace("$", r"\$")
+
+
+def for_title(text: str, width: int) -> str:
+    """A plot's title, in lines of at most ``width`` characters."""
+    return "\n".join(map(for_plot, textwrap.wrap(text, width)))
 
 
 def for_spreadsheet(value: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wbba_baselines.styles import distinct_styles
-from wbba_bench.escaping import for_plot
+from wbba_bench.escaping import for_plot, for_title
 from wbba_bench.layout import Findings, Layout
 from wbba_bench.queues import draw_queues
 from wbba_bench.scenarios import NOISE
@@ -36,7 +35,7 @@ def _panels(findings: Findings, height: float, draw: Callable[[Axes, Layout, Row
     figure = Figure(figsize=(6.5 * across, height * down), layout="constrained")
     for index, title in enumerate(titles):
         ax = figure.add_subplot(down, across, index + 1)
-        ax.set_title(for_plot(textwrap.fill(title, 50)), fontsize=10)
+        ax.set_title(for_title(title, 70), fontsize=10)
         ax.grid(alpha=0.3)
         draw(ax, findings.layout, findings.rows_of(index))
     return figure
@@ -70,7 +69,7 @@ def _draw_distribution(ax: Axes, layout: Layout, rows: Rows) -> None:
     _, axis_label = layout.distribution
     ax.set(xlabel=axis_label, ylabel=f"Fraction of users below the {layout.sampled}", ylim=(0, 1))
     ax.set_xscale("log" if layout.minimise else "linear")  # What is minimised, such as delay, has a long tail.
-    ax.legend(lines, [_label(row) for row in rows], fontsize=8, loc="upper left" if layout.minimise else "lower right")
+    ax.legend(lines, [_label(row) for row in rows], fontsize=8, loc="lower right")
 
 
 def _draw_curves(findings: Findings) -> Figure:

@@ -1,12 +1,11 @@
 """The cells' queues over one episode, for problems in which users come and go."""
 
 import math
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wbba_bench.escaping import for_plot
+from wbba_bench.escaping import for_plot, for_title
 from wbba_bench.layout import Findings
 from wbba_env.toolkit import Ints
 
@@ -60,7 +59,7 @@ def draw_queues(findings: Findings) -> "Figure":
             ax.set_title(for_plot(row["policy"]), fontsize=9)
             ax.set(xlabel="Time (s)" * (place + across >= len(rows)), ylabel="Small cell" * (place % across == 0))
     top.set(xlim=(0, end_s), ylim=(0, None), xlabel="Time (s)", ylabel="Users on the macro")
-    top.set_title(for_plot(textwrap.fill(f"First episode: {titles[scenario]}", 100)), fontsize=10)
+    top.set_title(for_title(f"First episode: {titles[scenario]}", 100), fontsize=10)
     top.grid(alpha=0.3)
     top.legend(lines, [for_plot(row["policy"]) for row in rows], fontsize=8, ncols=2, loc="upper left")
     if strips:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from wbba_bench import Results, benchmark
+from wbba_bench.escaping import for_title
 from wbba_env import network_seed, serve
 from wbba_env.envs import TrafficEnv
 
@@ -30,3 +31,7 @@ def test_a_grid_of_loads_reports_delays_throughputs_and_queues(tmp_path):
     results.save(tmp_path)
     assert {"curves.png", "delays.png", "queues.png"} <= {path.name for path in tmp_path.iterdir()}
     assert Results.load(tmp_path).row("saving", load=1.5)["queues"] == row["queues"]
+
+
+def test_a_long_title_is_broken_into_lines():
+    assert for_title("load 1.1, 4 Mbit files, $5", 12) == "load 1.1, 4\nMbit files,\n\\$5"
