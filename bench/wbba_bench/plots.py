@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from wbba_baselines.styles import distinct_styles
 from wbba_bench.escaping import for_plot, for_title
@@ -17,6 +19,8 @@ from wbba_bench.statistics import PERCENTILES
 
 Rows = Sequence[Mapping[str, Any]]
 _DOTS_AN_INCH = 130
+# A logarithmic axis that spans more than this factor has room for the powers of ten alone.
+_MOST_PLAIN_SPAN = 3000
 _AXIS_LABELS = {NOISE: "Measurement noise (dB)", "speed_mps": "Speed (m/s)", "num_users": "Users"}
 _AXIS_LABELS |= {"num_small_cells": "Small cells"}
 
@@ -49,6 +53,14 @@ def _label(row: Mapping[str, Any]) -> str:
     return for_plot(row["policy"]) + (" (knows later users)" if row.get("knows_later_users") else "")
 
 
+def _label_plainly(axis: Axis) -> None:
+    """Label a logarithmic axis 0.1, 0.2, 0.5, where powers of ten would be too few or overlap."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _MOST_PLAIN_SPAN * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def _draw_gains(ax: Axes, layout: Layout, rows: Rows) -> None:
     rows = sorted(rows, key=lambda row: row.get("knows_later_users", False))
     scale = layout.objective.scale
@@ -68,7 +80,9 @@ def _draw_distribution(ax: Axes, layout: Layout, rows: Rows) -> None:
         lines += ax.plot(row[f"{layout.sampled}_quantiles"], PERCENTILES, **look, **marks)
     _, axis_label = layout.distribution
     ax.set(xlabel=axis_label, ylabel=f"Fraction of users below the {layout.sampled}", ylim=(0, 1))
-    ax.set_xscale("log" if layout.minimise else "linear")  # What is minimised, such as delay, has a long tail.
+    if layout.minimise:  # What is minimised, such as delay, has a long tail.
+        ax.set_xscale("log")
+        _label_plainly(ax.xaxis)
     ax.legend(lines, [_label(row) for row in rows], fontsize=8, loc="lower right")
 
 
@@ -89,7 +103,10 @@ def _draw_curves(findings: Findings) -> Figure:
         right.plot(places, [math.nan if row["score"] is None else row["score"] for row in rows], **look)
         lows, highs = zip(*(row["score_interval"] or (math.nan, math.nan) for row in rows), strict=True)
         right.fill_between(places, lows, highs, color=look["color"], alpha=0.12, linewidth=0)
-    left.set(ylabel=f"{objective.heading.capitalize()} ({layout.unit})", yscale="log" if layout.minimise else "linear")
+    left.set(ylabel=f"{objective.heading.capitalize()} ({layout.unit})")
+    if layout.minimise:
+        left.set_yscale("log")
+        _label_plainly(left.yaxis)
     right.set(ylabel="Score, with 95% interval")
     for ax in (left, right):
         ax.set_xlabel(_AXIS_LABELS.get(axis, for_plot(axis.replace("_", " ").capitalize())))
