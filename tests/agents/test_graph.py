@@ -161,7 +161,7 @@ def test_a_run_repeats_and_resumes(tmp_path, monkeypatch):
     [
         (SHIFTS["base"], 50, 0.98),
         ({"num_small_cells": 5, "num_users": 50}, 100, 0.97),
-        *((shift, 15, 0.97) for shift in SHIFTS.values() if shift),
+        *((shift, 100, 0.97) for shift in SHIFTS.values() if shift),
     ],
 )
 def test_snapshot_gnn_is_near_the_optimum(settings, networks, least):
