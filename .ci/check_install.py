@@ -24,10 +24,11 @@ observation, _ = env.reset(seed=0)
 assert "matplotlib" not in sys.modules and importlib.util.find_spec("torch") is None
 
 from wbba_agents import SHIPPED_AGENTS, load_agent
+from wbba_env.toolkit import SHORT_NAMES
 
 for name in SHIPPED_AGENTS:
     agent = load_agent(name)
-    env = gym.make("WBBA/%s-v0" % {"hetnet": "HetNet"}.get(agent.env, agent.env.title()))
+    env = gym.make(SHORT_NAMES[agent.env])
     env.step(agent.predict(env.reset(seed=0)[0])[0])
 files = importlib.metadata.files("wbba-env")
 tops = {path.parts[0] for path in files if path.parts[0] != ".." and "dist-info" not in path.parts[0]}

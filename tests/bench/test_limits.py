@@ -41,7 +41,7 @@ def test_every_small_cell_can_be_a_candidate():
         ("train --num-envs 1000000000", "num_envs"),
         ("train --num-envs 1000000", "1,000,000 environments"),
         ("train --candidates 10000", "candidates"),
-        ("train --candidates 1000", "numbers an observation"),
+        ("train --candidates 1000 --num-envs 256", "numbers an observation"),
         ("train --set n_steps=1000000000", "n_steps"),
         ("train --algo dqn --set buffer_size=1000000000", "buffer_size"),
         ("train --validation-networks 1000000", "1,000,000 environments"),
