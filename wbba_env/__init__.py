@@ -10,6 +10,7 @@ from wbba_env.model.config import RadioConfig
 from wbba_env.problems.periods.columns import PERIOD
 from wbba_env.problems.registry import register_all
 from wbba_env.problems.sequential.columns import ASSOCIATION, OFFLOADING
+from wbba_env.problems.traffic.columns import COLUMNS as _TRAFFIC
 from wbba_env.sources.seeds import network_seed
 
 if TYPE_CHECKING:
@@ -43,7 +44,13 @@ __all__ = [
     "serve",
 ]
 
-_COLUMNS = {"association": ASSOCIATION, "offloading": OFFLOADING, "hetnet": PERIOD, "snapshot": PERIOD}
+_COLUMNS = {
+    "association": ASSOCIATION,
+    "offloading": OFFLOADING,
+    "hetnet": PERIOD,
+    "snapshot": PERIOD,
+    "traffic": _TRAFFIC,
+}
 COLUMNS = {problem: tuple(column.name for column in columns) for problem, columns in _COLUMNS.items()}
 
 # These load on first use, because importing numba takes longer than everything else together.

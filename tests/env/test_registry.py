@@ -15,9 +15,10 @@ from stable_baselines3.common import env_checker
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from wbba_baselines import ReferencePolicy
-from wbba_env import COLUMNS, Network
+from wbba_env import COLUMNS, Network, serve
 
 IDS = [name for name in gym.registry if name.startswith("WBBA/")]
+TRAFFIC = "WBBA/Traffic-v0"
 pytestmark = pytest.mark.parametrize("env_id", IDS)
 
 
@@ -57,7 +58,11 @@ def test_given_networks_and_generators_are_played(env_id):
         env = gym.make(env_id, **settings)
         _, info = plain.play(env, options=options)
         assert env.unwrapped.network is network
-        assert info["sum_log_rate"] == pytest.approx(network.allocate(info["association"]).sum_log_rate)
+        if env_id == TRAFFIC:
+            service = serve(network, env.unwrapped.traffic, info["association"])
+            assert info["mean_delay_s"] == pytest.approx(service.mean_delay_s)
+        else:
+            assert info["sum_log_rate"] == pytest.approx(network.allocate(info["association"]).sum_log_rate)
     env = gym.make(env_id, network=lambda seed: Network.random(4, 1, seed // 2))
     env.reset(seed=10)
     assert env.unwrapped.network == Network.random(4, 1, 5)
@@ -135,6 +140,10 @@ def test_rendering(env_id, tmp_path):
     assert next(tmp_path.glob("video/*.mp4")).stat().st_size > 1000
     env = gym.make(env_id, num_users=6, render_mode="ansi")
     env.reset(seed=0)
-    assert f"sum log-rate {env.unwrapped.network.allocate(env.unwrapped.association).sum_log_rate:.2f}" in env.render()
+    if env_id == TRAFFIC:
+        assert "Arrival 1 of 6" in env.render()
+    else:
+        allocation = env.unwrapped.network.allocate(env.unwrapped.association)
+        assert f"sum log-rate {allocation.sum_log_rate:.2f}" in env.render()
     with pytest.warns(UserWarning, match="No window"), gym.make(env_id, render_mode="human") as env:
         env.reset()
