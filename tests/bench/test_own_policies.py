@@ -105,7 +105,7 @@ def test_policies_that_know_later_users_stand_apart():
     _, apart = str(results).split("These know later users:")
     knowing = {"distributed", "greedy", "offloading-ppo", "optimum"}
     assert {row["policy"] for row in results.rows if row["knows_later_users"]} == knowing
-    assert {line.split()[0] for line in apart.partition("Brackets")[0].strip().splitlines()} == knowing
+    assert {line.split()[0] for line in apart.strip().splitlines()[: len(knowing)]} == knowing
 
 
 def test_stored_associations_give_any_objective():
