@@ -173,10 +173,13 @@ class Batch(ABC, Generic[OwnSettings]):
         return self._measured[i]
 
     def info(self) -> dict[str, Any]:
-        """The info of a batch of one, with numbers as Python's own."""
+        """The info of a batch of one, with numbers as Python's own, and the association padded only on request."""
         if not self.informative()[0]:
             return {}
-        return {key: rows[0] if rows.ndim > 1 else rows.item() for key, rows in self.infos(FIRST).items()}
+        info = {key: rows[0] if rows.ndim > 1 else rows.item() for key, rows in self.infos(FIRST).items()}
+        least = self.settings.most_users if self.settings.pad_info else 0
+        info["association"] = info["association"][: max(len(self.association(0)), least)]
+        return info
 
     def check_action(self, action: Any) -> Any:
         """One environment's action, as an integer or an array of them."""

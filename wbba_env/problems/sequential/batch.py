@@ -135,13 +135,6 @@ class SequentialBatch(Batch[SequentialSettings]):
     def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
         return {"association": self._associations(indices), "sum_log_rate": self._state.episodes["value"][indices]}
 
-    def info(self) -> dict[str, Any]:
-        info = super().info()
-        if info:
-            least = self.settings.most_users if self.settings.pad_info else 0
-            info["association"] = info["association"][: max(self._state.episodes["num_users"][0], least)]
-        return info
-
     def association(self, i: int) -> Ints:
         return self._associations(np.array([i]))[0, : self._state.episodes["num_users"][i]]
 

@@ -185,13 +185,6 @@ class TrafficBatch(Batch[TrafficSettings]):
         mean_delay_s = episodes["total_delay_s"] / episodes["num_users"]
         return {"association": self._associations(indices), "mean_delay_s": mean_delay_s}
 
-    def info(self) -> dict[str, Any]:
-        info = super().info()
-        if info:
-            least = self.settings.most_users if self.settings.pad_info else 0
-            info["association"] = info["association"][: max(self._state.episodes["num_users"][0], least)]
-        return info
-
     def association(self, i: int) -> Ints:
         """The cell that each user picked; -1 for those who have yet to."""
         return self._associations(np.array([i]))[0, : self._state.episodes["num_users"][i]]
