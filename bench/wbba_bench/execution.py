@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 import joblib
@@ -19,6 +19,10 @@ _CONNECT_S = 10
 _CHECK_S = 2.0
 # Seconds without workers before giving up. A batch system may need minutes to start them.
 _WORKERLESS_S = 600.0
+
+
+class _Cancelled(Exception):
+    """Makes joblib end its workers in silence. Closing its results instead warns the user of wasted work."""
 
 
 def _numbered(index: int, call: Call) -> tuple[int, Any]:
@@ -61,8 +65,12 @@ def _run_here(calls: Sequence[Call], jobs: int) -> Iterator[tuple[int, Any]]:
     pool = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     with _children_ignoring_interrupts():
         results = pool(joblib.delayed(_numbered_quietly)(i, call) for i, call in enumerate(calls))
-    with closing(results):
-        yield from results
+    try:
+        for result in results:  # noqa: UP028 - `yield from` would close the results before they can be cancelled.
+            yield result
+    finally:
+        with suppress(_Cancelled):
+            results.throw(_Cancelled())
 
 
 def _run_on_cluster(calls: Sequence[Call], scheduler: str) -> Iterator[tuple[int, Any]]:

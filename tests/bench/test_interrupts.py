@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
+from functools import partial
 
 import distributed
 import pytest
@@ -79,6 +81,16 @@ def test_ctrl_c_ends_a_command(command, tmp_path):
     assert "Traceback" not in errors
     assert "Warning" not in errors
     assert ("again to go on" in errors) == ("--out" in command)
+
+
+def test_work_that_its_caller_abandons_ends_without_a_warning():
+    """Ctrl-C or a full disk may stop the caller between two results, outside joblib's own code."""
+    results = execution.run_calls([int, partial(time.sleep, GUARD_S)], 2, None)
+    assert next(results) == (0, 0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        results.close()
+    assert [str(warning.message) for warning in caught] == []
 
 
 def test_a_scheduler_without_workers_is_reported_and_given_up(capsys, monkeypatch):
