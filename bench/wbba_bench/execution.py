@@ -1,5 +1,6 @@
 """Running independent calls here, on several processes, or on a Dask cluster."""
 
+import os
 import queue
 import signal
 import sys
@@ -19,6 +20,7 @@ _CONNECT_S = 10
 _CHECK_S = 2.0
 # Seconds without workers before giving up. A batch system may need minutes to start them.
 _WORKERLESS_S = 600.0
+_TIDYING_FILTER = "ignore:resource_tracker:UserWarning"
 
 
 class _Cancelled(Exception):
@@ -57,13 +59,27 @@ def _children_ignoring_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
+@contextmanager
+def _children_tidying_in_silence() -> Iterator[None]:
+    """The pool starts a process that frees what an interrupted command leaves, and would warn of each thing."""
+    filters = os.environ.get("PYTHONWARNINGS")
+    os.environ["PYTHONWARNINGS"] = f"{filters},{_TIDYING_FILTER}" if filters else _TIDYING_FILTER
+    try:
+        yield
+    finally:
+        if filters is None:
+            del os.environ["PYTHONWARNINGS"]
+        else:
+            os.environ["PYTHONWARNINGS"] = filters
+
+
 def _run_here(calls: Sequence[Call], jobs: int) -> Iterator[tuple[int, Any]]:
     if jobs == 1:
         yield from (_numbered(i, call) for i, call in enumerate(calls))
         return
     # Without max_nbytes, large arrays would reach the workers read-only.
     pool = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    with _children_ignoring_interrupts():
+    with _children_ignoring_interrupts(), _children_tidying_in_silence():
         results = pool(joblib.delayed(_numbered_quietly)(i, call) for i, call in enumerate(calls))
     try:
         for result in results:  # noqa: UP028 - `yield from` would close the results before they can be cancelled.

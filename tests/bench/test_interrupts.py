@@ -49,6 +49,25 @@ def deaf(network):
 """
 
 
+def interrupt_when_busy(script, arguments, folder):
+    """The exit status and standard error of a script that gets Ctrl-C once one of POLICIES has begun."""
+    (folder / "mine.py").write_text(POLICIES)
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    program = [sys.executable, "-c", listen + script, *arguments]
+    with subprocess.Popen(program, cwd=folder, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        try:
+            while not any(folder.glob("busy-*")):
+                assert process.poll() is None, process.stderr.read()
+                time.sleep(0.05)
+            time.sleep(0.3)
+            os.killpg(process.pid, signal.SIGINT)
+            _, errors = process.communicate(timeout=GUARD_S)  # Workers hold the pipe too, so they have ended.
+        except BaseException:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    return process.returncode, errors
+
+
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
 @pytest.mark.parametrize(
     "command",
@@ -61,22 +80,9 @@ def deaf(network):
     ],
 )
 def test_ctrl_c_ends_a_command(command, tmp_path):
-    (tmp_path / "mine.py").write_text(POLICIES)
-    script = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-    script += "from wbba_bench.cli import main; sys.exit(main())"
-    program = [sys.executable, "-c", script, *command.split()]
-    with subprocess.Popen(program, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
-        try:
-            while not any(tmp_path.glob("busy-*")):
-                assert process.poll() is None, process.stderr.read()
-                time.sleep(0.05)
-            time.sleep(0.3)
-            os.killpg(process.pid, signal.SIGINT)
-            _, errors = process.communicate(timeout=GUARD_S)  # Workers hold the pipe too, so they have ended.
-        except BaseException:
-            os.killpg(process.pid, signal.SIGKILL)
-            raise
-    assert process.returncode == 130, errors
+    script = "import sys; from wbba_bench.cli import main; sys.exit(main())"
+    status, errors = interrupt_when_busy(script, command.split(), tmp_path)
+    assert status == 130, errors
     assert errors.count("Interrupted.") == 1
     assert "Traceback" not in errors
     assert "Warning" not in errors
@@ -91,6 +97,33 @@ def test_work_that_its_caller_abandons_ends_without_a_warning():
         warnings.simplefilter("always")
         results.close()
     assert [str(warning.message) for warning in caught] == []
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs process groups")
+def test_a_command_that_does_not_tidy_up_leaves_no_worker_and_no_warning(tmp_path):
+    script = """
+import time
+from functools import partial
+from mine import deaf
+from wbba_bench.cli.interrupts import prompt_interrupts
+from wbba_bench.execution import run_calls
+
+with prompt_interrupts(lambda: None, until_exit=True):
+    for _ in run_calls([int, partial(time.sleep, 3600)], 2, None):
+        deaf(None)
+"""
+    status, errors = interrupt_when_busy(script, [], tmp_path)
+    assert status == 130, errors
+    assert errors == ""
+
+
+@pytest.mark.parametrize("filters", [None, "ignore:theirs"])
+def test_starting_workers_keeps_the_users_warning_filters(filters, monkeypatch):
+    monkeypatch.delenv("PYTHONWARNINGS", raising=False)
+    if filters:
+        monkeypatch.setenv("PYTHONWARNINGS", filters)
+    list(execution.run_calls([int], 2, None))
+    assert os.environ.get("PYTHONWARNINGS") == filters
 
 
 def test_a_scheduler_without_workers_is_reported_and_given_up(capsys, monkeypatch):

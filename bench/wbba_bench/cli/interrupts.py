@@ -47,7 +47,7 @@ class _Watch:
         try:
             self.farewell()
             for worker in multiprocessing.active_children():
-                worker.kill()
+                worker.terminate()  # The processes that joblib starts have no working kill().
         finally:
             os._exit(INTERRUPTED)
 
