@@ -106,7 +106,7 @@ class _Checkpoints(BaseCallback):
         span = self.references[self._variants.problem.ceiling] - floor
         if abs(span) > _LEAST_SPAN:
             row["validation/score"] = (value - floor) / span
-            self._bar(steps, f"validation score {row['validation/score']:.3f}")
+            self._bar(steps, f"validation score {row['validation/score']:.3f} at step {steps:,}")
         if self.model.ep_info_buffer:
             row["rollout/ep_rew_mean"] = float(np.mean([episode["r"] for episode in self.model.ep_info_buffer]))
         row |= {name: float(x) for name, x in self.logger.name_to_value.items() if math.isfinite(x)}
