@@ -86,8 +86,8 @@ def _from_trace(whole: Trace, clock: Clock, radius_m: float, time: str | float |
 def select_users(users: Points, origin: Floats, macro: str, radius_m: float, time: str | float | None) -> Users:
     """The users within the radius of the site ``macro``, whose coordinates are ``origin``."""
     traced = read_trace(users, origin) if is_trace(users, time is not None) else None
-    xy = project(users.coordinates, origin, users.geographic)
-    inside = np.flatnonzero(lengths(xy if traced is None else traced[0].xy) <= radius_m)
+    xy = project(users.coordinates, origin, users.geographic) if traced is None else traced[0].xy
+    inside = np.flatnonzero(lengths(xy) <= radius_m)
     if not len(inside):
         raise _nobody_near(users, origin, macro, radius_m)
     if traced is not None:

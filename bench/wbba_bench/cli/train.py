@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wbba_agents import TrainConfig, train
-from wbba_agents.environments import environment_variants
+from wbba_agents.environments import Variants, environment_variants
 from wbba_agents.limits import check_run_size
 from wbba_agents.presets import merge
 from wbba_agents.progress import progress_bar
@@ -79,9 +79,8 @@ def _train_again_if_lost(config: TrainConfig, folder: Path, overwrite: bool) -> 
     train(config, folder, resume=not overwrite, overwrite=overwrite)
 
 
-def _comparison_arguments(config: TrainConfig, networks: int | None) -> dict[str, Any]:
+def _comparison_arguments(variants: Variants, networks: int | None) -> dict[str, Any]:
     """The setting that the agent trained in; of a range of sizes, the one nearest the environment's default."""
-    variants = environment_variants(config)
     settings = dict(variants.settings[0])
     for name in ("num_users", "num_small_cells"):
         if isinstance(settings.get(name), list):
@@ -94,9 +93,8 @@ def _comparison_arguments(config: TrainConfig, networks: int | None) -> dict[str
     return {name: x for name, x in (settings | whole).items() if name not in _OF_TRAINING} | {"networks": networks}
 
 
-def _check_sizes(config: TrainConfig, networks: int | None) -> None:
+def _check_sizes(config: TrainConfig, variants: Variants, networks: int | None) -> None:
     """Refuse now what would otherwise fail on a worker, or after the training."""
-    variants = environment_variants(config)
     check_run_size(config, variants)
     if networks:
         check_size(Scenario(variants.spec, variants.offered({"pad_info": True}) | variants.settings[0]), networks)
@@ -113,8 +111,9 @@ def run(args: Namespace) -> None:
         check_free(folder, args.resume, args.overwrite)
     if config.source:
         open_and_report(config.source, config.radio)
-    _check_sizes(config, args.networks)
-    comparison = _comparison_arguments(config, args.networks)
+    variants = environment_variants(config)
+    _check_sizes(config, variants, args.networks)
+    comparison = _comparison_arguments(variants, args.networks)
     seeds = f" --seed {' '.join(str(each.seed) for each in runs.values())}" if out not in runs else ""
     args.after_interrupt = printable(f"Go on with: wbba train --resume --out {shlex.quote(str(out))}{seeds}")
     say(f"{config.algo.upper()} on {config.env}, {config.steps:,} steps, into {out}")
