@@ -9,7 +9,6 @@ from wbba_env.checks import (
     Ints,
     check_backhaul,
     check_choice,
-    check_indices,
     check_integer,
     check_number,
     real_array,
@@ -22,7 +21,7 @@ from wbba_env.files.sources import open_source
 from wbba_env.limits import MAX_ENVS, check_batch, check_episodes, check_product
 from wbba_env.model.allocation import NO_CELL, Allocation, band_of
 from wbba_env.model.config import ConfigLike, RadioConfig, read_radio_settings, read_toml
-from wbba_env.model.layouts import Hotspots, LayoutLike
+from wbba_env.model.layouts import LayoutLike
 from wbba_env.model.measurement import MAX_NOISE_DB, with_estimates
 from wbba_env.model.network import Network, link_losses
 from wbba_env.model.objective import (
@@ -79,7 +78,6 @@ from wbba_env.sources.generators import (
     FixedNetwork,
     NetworkGenerator,
     RandomNetworks,
-    generate,
     largest_size,
     make_generator,
 )

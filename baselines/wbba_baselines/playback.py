@@ -89,7 +89,7 @@ class ReferencePolicy:
             settings.pop("count_handovers", None)  # There are none to count.
         self._policy = find_policy(policy, self._problem, settings)
         online = self._policy.online if self._problem.online else None
-        self._settings = {**(online or {}), **self._problem.tuned.get(policy, {}), **settings}
+        self._settings = {**(online or {}), **settings}
         self._action_shape = getattr(env, "single_action_space", env.action_space).shape
         self._takes_cells = _Reader(env).takes_cells()
         self._plans: dict[int, tuple[Any, Ints]] = {}
@@ -181,7 +181,7 @@ def reference_outcome(name: str, settings: Mapping[str, Any], core: Any, **reset
         outcome = play(core, stopwatch.timing(lambda observation: player.predict(observation)[0]), **reset)
         return outcome | {"seconds": stopwatch.seconds_a_decision(problem)}
     _ = core.measured_network.link_rates  # Part of the network, not of any policy's time.
-    plan = stopwatch.timing(policy.plan)(core, **{**problem.tuned.get(name, {}), **settings})
+    plan = stopwatch.timing(policy.plan)(core, **settings)
     outcome = problem.score(core, plan.association) | {"seconds": stopwatch.seconds}
     # A bound for the measured network says nothing of the true one, nor of another objective.
     exact = core.measured_network is core.network and problem.objective.key == "sum_log_rate"

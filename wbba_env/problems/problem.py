@@ -67,7 +67,6 @@ class Problem:
         ceiling: the policy that scores 1.
         policies: the reference policies that are compared by default.
         landmarks: those that a learning curve shows, beside the floor and the ceiling.
-        tuned: for a reference policy, its default settings in this problem.
         agents: the shipped agents that are compared by default.
         episodes: how many a benchmark plays by default.
         episode_word: what tables call them.
@@ -93,7 +92,6 @@ class Problem:
     ceiling: str = "optimum"
     policies: tuple[str, ...] = ()
     landmarks: tuple[str, ...] = ()
-    tuned: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     agents: tuple[str, ...] = ()
     episodes: int = 200
     episode_word: str = "networks"
