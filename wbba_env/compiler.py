@@ -2,7 +2,7 @@
 
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
@@ -27,6 +27,14 @@ _NEWEST_LINKED_NUMBA = (0, 68)
 def record(**fields: Any) -> np.dtype[Any]:
     """A structured type whose fields read as attributes, in kernels and in plain Python alike."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def one_record(kind: np.dtype[Any], values: Mapping[str, float]) -> Records:
+    """(1,) of a `record` type, with these fields set and the others 0."""
+    records = np.zeros(1, kind)
+    for name, value in values.items():
+        records[name] = value
+    return records
 
 
 def _folders(module: str) -> set[Path]:

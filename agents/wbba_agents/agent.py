@@ -49,6 +49,11 @@ def check_layers(layers: Sequence[Layer], inputs: int, outputs: int) -> None:
         raise ValueError("the weights do not end in one score for each action")
 
 
+def beside_macro(rows: Array) -> Array:
+    """The network's inputs: each of (..., actions, columns) rows, followed by the macro's."""
+    return np.concatenate([rows, np.broadcast_to(rows[..., :1, :], rows.shape)], axis=-1)
+
+
 def run_layers(layers: Sequence[Layer], x: Array) -> Array:
     """Apply layers to the rows of ``x``, with ReLU between them."""
     for weight, bias in layers[:-1]:
@@ -107,7 +112,7 @@ class Agent:
         """A score for each action, along the last axis. The axes before it are those of the action."""
         rows = self._as_rows(observation)
         rows = np.divide(rows, np.maximum(1 - self._nats * np.abs(rows), 1 / (1 + MOST_NATS)), dtype=np.float32)
-        pairs = np.concatenate([rows, np.broadcast_to(rows[..., :1, :], rows.shape)], axis=-1)
+        pairs = beside_macro(rows)
         scores = run_layers(self.layers, pairs.reshape(-1, pairs.shape[-1])).reshape(rows.shape[:-1])
         return np.where(rows[..., AVAILABLE] > 0, scores, -np.inf)
 
@@ -211,7 +216,7 @@ class Agent:
         """Undo `save`. Format 1 has no form, since it knew only ids of our own."""
         weights = {key: real_array(key, value).astype(np.float32) for key, value in arrays.items()}
         layers = [(weights[f"weight_{i}"], weights[f"bias_{i}"]) for i in range(len(arrays) // 2)]
-        form = Form(**header["form"] | {"in_nats": tuple(header["form"]["in_nats"])}) if "form" in header else None
+        form = Form.from_json(header["form"]) if "form" in header else None
         return cls(layers, header["env"], header["candidates"], header["backhaul"], header["info"], form=form)
 
     def __repr__(self) -> str:

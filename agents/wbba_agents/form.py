@@ -1,5 +1,6 @@
 """What an agent needs to know of its environment. Its file holds this, so that loading one imports nothing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -45,6 +46,11 @@ class Form:
             observation=env.spec.kwargs.get("observation"),
             noise_db=getattr(env.unwrapped, "measurement_noise_db", 0.0),
         )
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """The form that an agent's file holds."""
+        return cls(**{**stored, "in_nats": tuple(stored["in_nats"])})
 
     @classmethod
     def named(cls, env: str, candidates: int) -> Self:

@@ -25,9 +25,9 @@ PROGRESS_FILE = "progress.csv"
 CURVE_FILE = "learning_curve.png"
 TENSORBOARD_FOLDER = "tensorboard"
 COMPARISON_FOLDER = "comparison"
-# The benchmark's index lists the files beside it. Its format 1 does not, and always wrote these.
 _COMPARISON_INDEX = "results.json"
-_UNLISTED_FILES = ("networks.csv", "table.md", "table.tex", "gains.png", "rates.png")
+# The benchmark's index lists the files beside it. Its format 1 does not, and always wrote these.
+UNLISTED_FILES = ("networks.csv", "table.md", "table.tex", "gains.png", "rates.png")
 _LIBRARIES = ("wbba-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
@@ -79,7 +79,7 @@ def _discard_comparison(folder: Path) -> None:
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return
     if isinstance(index, dict) and index.get("format") == "wbba-results":
-        for name in (*index.get("files", _UNLISTED_FILES), _COMPARISON_INDEX):
+        for name in (*index.get("files", UNLISTED_FILES), _COMPARISON_INDEX):
             (comparison / Path(name).name).unlink(missing_ok=True)
         with suppress(OSError):
             comparison.rmdir()

@@ -26,6 +26,11 @@ def is_model(policy: Any) -> bool:
     return base is not None and isinstance(policy, base.BaseAlgorithm)
 
 
+def normalising_layers(env: Any) -> list[Any]:
+    """Each ``NormalizeObservation`` around an environment, the outermost first."""
+    return [layer for layer in layers(env) if isinstance(layer, NormalizeObservation)]
+
+
 class Normaliser:
     """What a ``VecNormalize`` does to observations, frozen. Its pickle leaves its environments behind."""
 
@@ -126,9 +131,7 @@ def _take_wrappers(model: Model, env: Any) -> None:
         for layer in layers(members[0])
         if layer in reshaping_layers(members[0]) or _changes_first_observation(layer)
     ]
-    model.statistics = [
-        copy.deepcopy(layer.obs_rms) for layer in layers(members[0]) if isinstance(layer, NormalizeObservation)
-    ]
+    model.statistics = [copy.deepcopy(layer.obs_rms) for layer in normalising_layers(members[0])]
 
 
 def _changes_first_observation(layer: Any) -> bool:

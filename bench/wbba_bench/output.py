@@ -9,10 +9,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from wbba_agents.runs import UNLISTED_FILES
 from wbba_env.toolkit import replacing
-
-# Format 1 of the results has no digests. These are the files that it wrote.
-_OF_FORMAT_1 = dict.fromkeys(("networks.csv", "table.md", "table.tex", "gains.png", "rates.png"))
 
 
 def digests(files: Mapping[str, bytes]) -> dict[str, str]:
@@ -40,7 +38,7 @@ def _is_unchanged(path: Path, digest: str | None) -> bool:
 
 
 def _written(index: Mapping[str, Any] | None) -> dict[str, str | None]:
-    return {} if index is None else dict(index.get("files", _OF_FORMAT_1))
+    return {} if index is None else dict(index.get("files", dict.fromkeys(UNLISTED_FILES)))
 
 
 def check_folder(folder: Path, index_name: str, names: Iterable[str], request: Any, overwrite: bool) -> None:

@@ -12,13 +12,13 @@ from typing import Any, Protocol
 
 import gymnasium
 import joblib
-from gymnasium.wrappers import NormalizeObservation, OrderEnforcing
+from gymnasium.wrappers import OrderEnforcing
 
 from wbba_agents import Agent
 from wbba_baselines.playback import reference_outcome
 from wbba_bench.actors import observing_actor, planned_association
 from wbba_bench.isolation import Isolated, shared_generators
-from wbba_bench.models import Model
+from wbba_bench.models import Model, normalising_layers
 from wbba_bench.scenarios import Scenario
 from wbba_env.toolkit import Outcome, Stopwatch, action_for, layers, logged, play, reconfigure, reshaping_layers
 
@@ -190,14 +190,13 @@ class OwnPlayer:
 
 def untrained_normalisers(env: Any) -> list[Any]:
     """Each ``NormalizeObservation`` of an environment just made that has seen nothing, and is set to learn."""
-    normalisers = [layer for layer in layers(env) if isinstance(layer, NormalizeObservation)]
-    return [layer for layer in normalisers if layer.obs_rms.count < 1 and layer.update_running_mean]
+    return [layer for layer in normalising_layers(env) if layer.obs_rms.count < 1 and layer.update_running_mean]
 
 
 def _freeze_normalisers(env: Any, statistics: list[Any]) -> None:
     """Stop each ``NormalizeObservation`` from learning. One that has yet to learn takes the model's statistics."""
     untrained = untrained_normalisers(env)
-    for place, layer in enumerate(layer for layer in layers(env) if isinstance(layer, NormalizeObservation)):
+    for place, layer in enumerate(normalising_layers(env)):
         if layer in untrained and place < len(statistics):
             layer.obs_rms = statistics[place]
         layer.update_running_mean &= layer.obs_rms.count < 1

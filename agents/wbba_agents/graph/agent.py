@@ -78,5 +78,5 @@ class GraphAgent(Agent):
     @classmethod
     def _from_file(cls, header: Mapping[str, Any], arrays: Arrays) -> Self:
         weights = {name: real_array(name, array).astype(np.float32) for name, array in arrays.items()}
-        form = Form(**header["form"] | {"in_nats": tuple(header["form"]["in_nats"])})
+        form = Form.from_json(header["form"])
         return cls(weights, header["env"], header["candidates"], header["backhaul"], header["info"], form=form)

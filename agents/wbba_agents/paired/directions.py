@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbba_agents.agent import Array, Layer, run_layers
+from wbba_agents.agent import Array, Layer, beside_macro, run_layers
 from wbba_env.toolkit import AVAILABLE, Floats
 
 # This share of the calls counts as close.
@@ -59,7 +59,7 @@ def unflatten(point: Floats, like: Sequence[Layer]) -> list[Layer]:
 
 def calls_of(layers: Sequence[Layer], rows: Array) -> Calls:
     """Every call in (decisions, actions, columns) rows."""
-    inputs = np.concatenate([rows, np.broadcast_to(rows[:, :1], rows.shape)], axis=-1)
+    inputs = beside_macro(rows)
     offered = rows[..., AVAILABLE] > 0
     scores = run_layers(layers, inputs.reshape(-1, inputs.shape[-1])).reshape(offered.shape)
     best = np.where(offered, scores, -np.inf).argmax(axis=1)

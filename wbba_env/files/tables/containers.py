@@ -16,7 +16,7 @@ from typing import IO, Any
 from wbba_env.files.tables import grid
 from wbba_env.files.tables.foreign import refuse_foreign, refuse_foreign_members
 from wbba_env.files.tables.geojson import json_grids
-from wbba_env.files.tables.grid import Grid, Opener, Sheet, check_bytes
+from wbba_env.files.tables.grid import Grid, Opener, Sheet, check_bytes, read_whole
 from wbba_env.files.tables.sumo import with_all_agents, xml_grids
 from wbba_env.files.tables.text import detect_encoding, text_grids
 from wbba_env.files.tables.workbook import workbook_sheets
@@ -46,12 +46,8 @@ def _unpacking(opener: Opener, unpack: Callable[[Any], Any] | None = None) -> It
 
 def _in_memory(opener: Opener, limit: int) -> Opener:
     """For a pipe, which can be read only once, and for a packed zip file, which is slow to seek in."""
-    content = bytearray()
     with opener() as stream:
-        while block := stream.read(2**20):
-            content += block
-            check_bytes(len(content), limit)
-    return partial(io.BytesIO, bytes(content))
+        return partial(io.BytesIO, bytes(read_whole(stream, limit)))
 
 
 def _open_member(name: str, packed: IO[bytes]) -> IO[bytes]:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from wbba_env.files.tables import grid
-from wbba_env.files.tables.grid import Grid, Opener, Row, check_bytes, check_rows
+from wbba_env.files.tables.grid import Grid, Opener, Row, check_rows, read_whole
 from wbba_env.files.tables.text import as_western
 
 # More properties than any register has; it bounds the cost of a row.
@@ -21,13 +21,8 @@ _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
 def _documents(opener: Opener, encoding: str, notes: set[str]) -> list[Any]:
     """The file's one JSON document, or one for each line. Numbers stay text, as in any other table."""
-    content = bytearray()
     with opener() as stream:
-        while block := stream.read(2**20):
-            content += block
-            check_bytes(len(content), grid.MAX_DOCUMENT_BYTES)
-        text = as_western(content.decode(encoding, "surrogateescape"), notes)
-    del content
+        text = as_western(read_whole(stream, grid.MAX_DOCUMENT_BYTES).decode(encoding, "surrogateescape"), notes)
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     documents = []
     end = 0

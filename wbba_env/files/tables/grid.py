@@ -54,6 +54,15 @@ def check_bytes(size: int, limit: int) -> None:
         raise ValueError(f"it is past the limit of {limit // 10**6:,} MB when unpacked; cut it to your region.")
 
 
+def read_whole(stream: IO[bytes], limit: int) -> bytearray:
+    """All of a stream, which is refused as soon as it passes ``limit`` bytes."""
+    content = bytearray()
+    while block := stream.read(2**20):
+        content += block
+        check_bytes(len(content), limit)
+    return content
+
+
 def check_rows(count: int) -> None:
     if count > MAX_ROWS:
         raise ValueError(f"it is past the limit of {MAX_ROWS:,} rows; cut it to your region.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbba_env.checks import Floats, Ints
-from wbba_env.compiler import Record, Records, allocating_kernel, kernel, record
+from wbba_env.compiler import Record, Records, allocating_kernel, kernel, one_record, record
 from wbba_env.model import streams
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.measurement import Channel, sense
@@ -66,8 +66,8 @@ class State(NamedTuple):
 
 def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, **rules: float) -> State:
     """Room for episodes up to this size, under ``rules`` named as in `RULES`."""
-    state = State(
-        rules=np.zeros(1, RULES),
+    return State(
+        rules=one_record(RULES, rules),
         episodes=np.zeros(num_envs, EPISODE),
         users=np.zeros((num_envs, num_users), USER),
         links=np.zeros((num_envs, num_users, num_actions), LINK),
@@ -77,9 +77,6 @@ def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, *
         measured_sinr=np.zeros((num_envs, 2, num_users, num_cells)),
         noise_streams=np.zeros((num_envs, 1), np.uint64),
     )
-    for name, value in rules.items():
-        state.rules[name] = value
-    return state
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wbba_env.checks import Floats
-from wbba_env.compiler import Records, allocating_kernel, kernel, record
+from wbba_env.compiler import Records, allocating_kernel, kernel, one_record, record
 from wbba_env.model import streams
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.measurement import sense
@@ -52,8 +52,8 @@ class State(NamedTuple):
 
 def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, **rules: float) -> State:
     """Room for episodes up to this size, under ``rules`` named as in `RULES`."""
-    state = State(
-        rules=np.zeros(1, RULES),
+    return State(
+        rules=one_record(RULES, rules),
         episodes=np.zeros(num_envs, EPISODE),
         users=np.zeros((num_envs, num_users), USER),
         links=np.zeros((num_envs, num_users, num_actions), LINK),
@@ -63,9 +63,6 @@ def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, *
         heaps=np.zeros((num_envs, num_cells, num_users), np.int32),
         gone=np.zeros((num_envs, num_users), np.int32),
     )
-    for name, value in rules.items():
-        state.rules[name] = value
-    return state
 
 
 @kernel
