@@ -2,6 +2,7 @@
 
 python run.py train [flags]   train an agent and compare it with the paper's policies
 python run.py test [flags]    ruff, mypy and the tests; flags go to pytest
+python run.py test --quick    the same, without the tests that are marked slow
 python run.py setup           only install
 """
 
@@ -88,6 +89,7 @@ def main() -> None:
         call("-m", "ruff", "check")
         call("-m", "ruff", "format", "--check")
         call("-m", "mypy")
+        flags = ["-mnot slow" if flag == "--quick" else flag for flag in flags]
         call("-m", "pytest", "--numprocesses=2", "--dist=loadfile", *flags)
 
 

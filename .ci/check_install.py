@@ -24,7 +24,7 @@ observation, _ = env.reset(seed=0)
 assert "matplotlib" not in sys.modules and importlib.util.find_spec("torch") is None
 
 from wbba_agents import SHIPPED_AGENTS, load_agent
-from wbba_env.toolkit import SHORT_NAMES
+from wbba_env.problems.registry import SHORT_NAMES
 
 for name in SHIPPED_AGENTS:
     agent = load_agent(name)

@@ -53,8 +53,8 @@ def history(network, traffic, association, mode):
     return np.array([delays[k] for k in range(network.num_users)]), found
 
 
-def outlook_s(network, association, left_mbit, to_come, mode):
-    """The outlook as the manual defines it, from the Mbit left of each user present."""
+def potential_s(network, association, left_mbit, to_come, mode):
+    """The potential as the manual defines it, from the Mbit left of each user present."""
     r, c = plain.base_rates(network)
     beams = network.config.beam_group_size
     volumes = {k: mbit * 1e6 / network.config.bandwidth_hz for k, mbit in left_mbit.items()}

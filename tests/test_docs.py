@@ -14,7 +14,7 @@ import pytest
 from wbba_baselines.catalogue import NAMES
 from wbba_bench.cli.parser import build_parser
 from wbba_env import RadioConfig
-from wbba_env.toolkit import SHORT_NAMES, problem_of
+from wbba_env.problems.registry import SHORT_NAMES, problem_of
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -1,13 +1,13 @@
 """The packages import as docs/architecture.md says."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
 FROM_THE_BOTTOM = ["wbba_env", "baselines/wbba_baselines", "agents/wbba_agents", "bench/wbba_bench"]
-INTERFACE = {"wbba_env", "wbba_env.toolkit", "wbba_env.envs", "wbba_env.parallel"}
 
 
 def imports(folder):
@@ -26,7 +26,13 @@ def test_imports_point_down(height):
 
 
 @pytest.mark.parametrize("folder", FROM_THE_BOTTOM[1:])
-def test_the_environments_are_used_through_one_interface(folder):
-    used = {module for module, _ in imports(folder) if module.startswith("wbba_env")}
-    assert "wbba_env.toolkit" in used
-    assert used <= INTERFACE
+def test_no_package_above_reaches_into_a_problem_s_state(folder):
+    used = {module for module, _ in imports(folder) if module.startswith("wbba_env.problems")}
+    assert used
+    assert [module for module in used if module.endswith((".dynamics", ".batch"))] == []
+
+
+@pytest.mark.parametrize("package", [*FROM_THE_BOTTOM, "tests"])
+def test_no_folder_holds_many_more_than_a_dozen_modules(package):
+    counts = Counter(path.parent for path in (ROOT / package).rglob("[!_]*.py"))
+    assert {folder: count for folder, count in counts.items() if count > 13} == {}

@@ -6,26 +6,27 @@ Importing this package registers the ``WBBA/`` environment ids.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from wbba_env._renamed import keep_former_modules
 from wbba_env.model.config import RadioConfig
-from wbba_env.problems.periods.columns import PERIOD
 from wbba_env.problems.registry import register_all
 from wbba_env.problems.sequential.columns import ASSOCIATION, OFFLOADING
+from wbba_env.problems.simultaneous.columns import PERIOD
 from wbba_env.problems.traffic.columns import COLUMNS as _TRAFFIC
 from wbba_env.sources.seeds import network_seed
 
 if TYPE_CHECKING:
     from wbba_env.model.allocation import Allocation
-    from wbba_env.model.channel import ChannelModel
+    from wbba_env.model.file_traffic.serving import serve
+    from wbba_env.model.file_traffic.traffic import Traffic
     from wbba_env.model.layouts import Hotspots
+    from wbba_env.model.links.channel import ChannelModel
     from wbba_env.model.network import Network
-    from wbba_env.model.serving import serve
-    from wbba_env.model.traffic import Traffic
     from wbba_env.sources.generators import NetworkGenerator
     from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
     from wbba_env.sources.sites import FixedSites
     from wbba_env.wrappers import CellActions, GraphObservation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "COLUMNS",
     "Allocation",
@@ -57,7 +58,7 @@ COLUMNS = {problem: tuple(column.name for column in columns) for problem, column
 _MODULES = {
     "Allocation": "model.allocation",
     "CellActions": "wrappers",
-    "ChannelModel": "model.channel",
+    "ChannelModel": "model.links.channel",
     "FixedSites": "sources.sites",
     "GraphObservation": "wrappers",
     "Hotspots": "model.layouts",
@@ -65,8 +66,8 @@ _MODULES = {
     "Network": "model.network",
     "NetworkGenerator": "sources.generators",
     "RandomWaypoint": "sources.mobility",
-    "Traffic": "model.traffic",
-    "serve": "model.serving",
+    "Traffic": "model.file_traffic.traffic",
+    "serve": "model.file_traffic.serving",
 }
 
 
@@ -80,4 +81,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+keep_former_modules()
 register_all()

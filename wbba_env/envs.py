@@ -5,11 +5,11 @@ An environment of your own declares a `Problem` to be trained on and benchmarked
 
 import sys
 
-from wbba_env.problems.columns import Column
-from wbba_env.problems.periods.hetnet import HetNetEnv, HetNetVectorEnv
-from wbba_env.problems.periods.snapshot import SnapshotEnv, SnapshotVectorEnv
-from wbba_env.problems.problem import Measure, Problem
+from wbba_env.problems.core.problem import Measure, Problem
+from wbba_env.problems.observations.columns import Column
 from wbba_env.problems.sequential.envs import AssociationEnv, AssociationVectorEnv, OffloadingEnv, OffloadingVectorEnv
+from wbba_env.problems.simultaneous.hetnet import HetNetEnv, HetNetVectorEnv
+from wbba_env.problems.simultaneous.snapshot import SnapshotEnv, SnapshotVectorEnv
 from wbba_env.problems.traffic.envs import TrafficEnv, TrafficVectorEnv
 
 __all__ = [

@@ -8,9 +8,9 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from wbba_env.checks import check_choice, require
-from wbba_env.problems.features import feature_space
-from wbba_env.problems.periods.hetnet import HetNetEnv
-from wbba_env.problems.raw import raw_space, split_users
+from wbba_env.problems.observations.features import feature_space
+from wbba_env.problems.observations.raw import raw_space, split_users
+from wbba_env.problems.simultaneous.hetnet import HetNetEnv
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv

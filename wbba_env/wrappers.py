@@ -10,9 +10,9 @@ from gymnasium.utils import RecordConstructorArgs
 
 from wbba_env.checks import Flags, Ints, check_indices
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.problems import raw
-from wbba_env.problems.base import ProblemEnv
-from wbba_env.problems.decision import action_for
+from wbba_env.problems.core.decision import action_for
+from wbba_env.problems.core.env import ProblemEnv
+from wbba_env.problems.observations import raw
 
 _EVERY_NODE = ("beams", "array_gain", "noise", "handover_loss")
 

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from gymnasium.vector import AutoresetMode
 
-from wbba_agents.agent import Agent
-from wbba_agents.config import TrainConfig
-from wbba_agents.loading import SHIPPED_AGENTS, load_agent
-from wbba_env.toolkit import Network, NetworkGenerator, PaddingVectorEnv, find_spec, make_batch, require
+from wbba_agents.inference.agent import Agent
+from wbba_agents.inference.loading import SHIPPED_AGENTS, load_agent
+from wbba_agents.learning.config import TrainConfig
+from wbba_env import Network, NetworkGenerator
+from wbba_env.checks import require
+from wbba_env.problems.core.vector import PaddingVectorEnv
+from wbba_env.problems.registry import find_spec, make_batch
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -35,7 +38,7 @@ def train(
     the random networks.
     """
     require("stable_baselines3", "agents")
-    from wbba_agents.training import run_training
+    from wbba_agents.learning.training import run_training
 
     return run_training(config, Path(out), resume, overwrite, network, progress)
 
@@ -43,7 +46,7 @@ def train(
 def make_vec_env(env: str = "offloading", num_envs: int = 64, **settings: Any) -> "VecEnv":
     """A natively batched Stable-Baselines3 ``VecEnv`` of an id, or of a short name such as ``offloading``."""
     require("stable_baselines3", "agents")
-    from wbba_agents.vec_env import BatchesVecEnv
+    from wbba_agents.learning.vec_env import BatchesVecEnv
 
     spec = find_spec(env)
     batch = make_batch(spec, num_envs, AutoresetMode.DISABLED, **settings)

@@ -4,12 +4,15 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from wbba_baselines import handovers, noise
-from wbba_baselines.arrivals import players
-from wbba_baselines.arrivals.rules import TUNED
+from wbba_baselines.online import handovers
 from wbba_baselines.policies import SOLVERS, answer, check_settings, settings_of
 from wbba_baselines.solution import Answer
-from wbba_env.toolkit import Ints, Problem, check_choice, where_to_play
+from wbba_baselines.static import noise
+from wbba_baselines.traffic import policies as traffic
+from wbba_baselines.traffic.rules import TUNED
+from wbba_env.checks import Ints, check_choice
+from wbba_env.problems.core.problem import Problem
+from wbba_env.problems.registry import where_to_play
 
 
 class Policy(NamedTuple):
@@ -53,9 +56,9 @@ _PERIODS = _SNAPSHOT | {
     "optimum": Policy((*_SNAPSHOT["optimum"].settings, "count_handovers"), rule=handovers.optimum_with_cost),
 }
 _ARRIVALS = {
-    name: Policy(tuple(tuned), partial(players.rule_plan, name), partial(players.rule_step, name), online={})
+    name: Policy(tuple(tuned), partial(traffic.rule_plan, name), partial(traffic.rule_step, name), online={})
     for name, tuned in TUNED.items()
-} | {"hindsight": Policy(settings_of(players.hindsight), plan=players.hindsight)}
+} | {"hindsight": Policy(settings_of(traffic.hindsight), plan=traffic.hindsight)}
 BY_KIND: dict[str, Mapping[str, Policy]] = {"snapshot": _SNAPSHOT, "periods": _PERIODS, "arrivals": _ARRIVALS}
 NAMES = tuple(dict.fromkeys(name for policies in BY_KIND.values() for name in policies))
 

@@ -6,21 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbba_env.toolkit import (
-    CELL,
-    Band,
-    Floats,
-    Ints,
-    Network,
-    Records,
-    band_of,
-    join_gain,
-    kernel,
-    occupy,
-    radio_record,
-    sharing_terms,
-    transfer,
-)
+from wbba_env import Network
+from wbba_env._jit.compiler import Records, kernel
+from wbba_env.checks import Floats, Ints
+from wbba_env.model.allocation import constants_of
+from wbba_env.model.links.propagation import radio_record
+from wbba_env.model.objective import CELL, ObjectiveConstants, join_gain, occupy, sharing_terms, transfer
 
 
 class Instance(NamedTuple):
@@ -34,7 +25,7 @@ class Instance(NamedTuple):
     rates: Floats
     utility: Floats
     backhaul_rates: Floats
-    band: Band
+    constants: ObjectiveConstants
     radio: Records
     setup_s: float = 0.0
 
@@ -53,7 +44,7 @@ def make_instance(
         rates=rates,
         utility=utility,
         backhaul_rates=network.backhaul_rates,
-        band=band_of(network, backhaul),
+        constants=constants_of(network, backhaul),
         radio=radio_record(network.config),
         setup_s=time.monotonic() - started,
     )
@@ -67,19 +58,19 @@ def new_cells(instance: Instance) -> Records:
 def cells_of(instance: Instance, association: Ints) -> Records:
     """(1 + small cells,) the loads and shares at an association."""
     cells = new_cells(instance)
-    occupy(cells, association, instance.rates, instance.backhaul_rates, instance.band)
+    occupy(cells, association, instance.rates, instance.backhaul_rates, instance.constants)
     return cells
 
 
 def value_of(instance: Instance, association: Ints) -> float:
     """The objective at an association."""
-    return objective(cells_of(instance, association), association, instance.utility, instance.band)
+    return objective(cells_of(instance, association), association, instance.utility, instance.constants)
 
 
 @kernel
-def objective(cells: Records, association: Ints, utility: Floats, band: Band) -> float:
+def objective(cells: Records, association: Ints, utility: Floats, constants: ObjectiveConstants) -> float:
     """The objective at the association that ``cells`` holds."""
-    total = sharing_terms(cells, band)
+    total = sharing_terms(cells, constants)
     for k in range(len(association)):
         total += utility[k, association[k]]
     return total
@@ -87,15 +78,17 @@ def objective(cells: Records, association: Ints, utility: Floats, band: Band) ->
 
 @kernel
 def move(instance: Instance, cells: Records, association: Ints, k: int, j: int) -> None:
-    transfer(cells, association[k], instance.rates[k, association[k]], -1, instance.band)
-    transfer(cells, j, instance.rates[k, j], 1, instance.band)
+    transfer(cells, association[k], instance.rates[k, association[k]], -1, instance.constants)
+    transfer(cells, j, instance.rates[k, j], 1, instance.constants)
     association[k] = j
 
 
 @kernel
-def fill_worths(instance: Instance, cells: Records, k: int, worths: Floats) -> None:
+def fill_values(instance: Instance, cells: Records, k: int, values: Floats) -> None:
     """The objective, up to a constant, with user ``k`` on each cell. ``cells`` counts it on the macro."""
-    worths[0] = instance.utility[k, 0]
+    values[0] = instance.utility[k, 0]
     for j in range(1, len(cells)):
         utility = instance.utility[k, j]
-        worths[j] = join_gain(cells, j, instance.rates[k, j], utility, instance.band) if utility > -np.inf else utility
+        values[j] = (
+            join_gain(cells, j, instance.rates[k, j], utility, instance.constants) if utility > -np.inf else utility
+        )

@@ -11,7 +11,11 @@ from gymnasium.vector import VectorEnv
 
 from wbba_baselines.catalogue import check_policy, find_policy
 from wbba_env import CellActions
-from wbba_env.toolkit import NO_CELL, Decision, Ints, Outcome, Problem, Stopwatch, action_for, layers, play, reconfigure
+from wbba_env.checks import Ints
+from wbba_env.model.allocation import NO_CELL
+from wbba_env.problems.core.decision import Decision, action_for
+from wbba_env.problems.core.episodes import Stopwatch, layers, play, reconfigure
+from wbba_env.problems.core.problem import Outcome, Problem
 
 
 class CellNotOfferedWarning(UserWarning):

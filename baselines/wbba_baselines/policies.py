@@ -4,15 +4,16 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from wbba_baselines import rules
-from wbba_baselines.bonmin import bonmin
-from wbba_baselines.displacement import displacement
-from wbba_baselines.distributed import distributed
 from wbba_baselines.instance import make_instance
-from wbba_baselines.optimum import optimum
+from wbba_baselines.online.displacement import displacement
+from wbba_baselines.online.threshold import threshold
 from wbba_baselines.solution import Answer, Solution
-from wbba_baselines.threshold import threshold
-from wbba_env.toolkit import Network, check_choice
+from wbba_baselines.solvers.bonmin import bonmin
+from wbba_baselines.solvers.optimum import optimum
+from wbba_baselines.static import rules
+from wbba_baselines.static.distributed import distributed
+from wbba_env import Network
+from wbba_env.checks import check_choice
 
 SOLVERS: dict[str, Callable[..., Answer]] = {
     function.__name__: function

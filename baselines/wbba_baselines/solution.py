@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from wbba_env.toolkit import Allocation, Floats, Ints
+from wbba_env import Allocation
+from wbba_env.checks import Floats, Ints
 
 
 class SolverError(RuntimeError):

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from wbba_env.toolkit import replacing
+from wbba_env.files.storage.atomic import replacing
 
 _STYLES = {
     "optimum": ("#000000", "-", "*"),

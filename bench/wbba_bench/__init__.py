@@ -3,13 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import wbba_env  # noqa: F401  # It registers the ids, and the modules that older pickles name.
+
 if TYPE_CHECKING:
     from wbba_bench.comparison import benchmark
-    from wbba_bench.results import Results
+    from wbba_bench.report.results import Results
 
 __all__ = ["Results", "benchmark"]
 # These load on first use, so that `wbba --help` answers at once.
-_MODULES = {"benchmark": "comparison", "Results": "results"}
+_MODULES = {"benchmark": "comparison", "Results": "report.results"}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,22 +5,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wbba_bench.contenders import Policies, resolve_all
-from wbba_bench.output import check_folder
-from wbba_bench.plan import make_plan
-from wbba_bench.results import RESULTS_FILE, Results, file_names
-from wbba_bench.scenarios import EnvLike, env_name, make_scenarios
-from wbba_bench.sweep import run_sweep
-from wbba_env.toolkit import (
-    ConfigLike,
-    FixedNetwork,
-    LayoutLike,
-    Network,
-    NetworkGenerator,
-    check_choice,
-    check_integer,
-    generator_of,
-)
+from wbba_bench.policies.contenders import Policies, resolve_all
+from wbba_bench.report.output import check_folder
+from wbba_bench.report.results import RESULTS_FILE, Results, file_names
+from wbba_bench.runner.plan import make_plan
+from wbba_bench.runner.scenarios import EnvLike, env_name, make_scenarios
+from wbba_bench.runner.sweep import run_sweep
+from wbba_env import Network, NetworkGenerator
+from wbba_env.checks import check_choice, check_integer
+from wbba_env.model.config import ConfigLike
+from wbba_env.model.layouts import LayoutLike
+from wbba_env.problems.core.episodes import generator_of
+from wbba_env.sources.generators import FixedNetwork
 
 
 def benchmark(
@@ -86,7 +82,7 @@ def benchmark(
     plan = make_plan(contenders, scenarios, env_name(env), networks, against)
     folder = None if out is None else Path(out)
     if folder:
-        check_folder(folder, RESULTS_FILE, file_names(plan.request, plan.layout), plan.request, overwrite)
+        check_folder(folder, RESULTS_FILE, file_names(plan.request, plan.schema), plan.request, overwrite)
     measured = run_sweep(plan.jobs(), folder and folder / "parts", jobs, scheduler, "Comparing" if progress else None)
     results = plan.results(iter(measured))
     if folder:

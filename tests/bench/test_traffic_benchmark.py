@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from wbba_bench import Results, benchmark
-from wbba_bench.escaping import for_title
+from wbba_bench.report.escaping import for_title
 from wbba_env import network_seed, serve
 from wbba_env.envs import TrafficEnv
 

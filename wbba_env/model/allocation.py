@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wbba_env.checks import Floats, Ints, check_backhaul, check_indices
-from wbba_env.model.objective import CELL, Band, fill_allocation, occupy
+from wbba_env.model.objective import CELL, ObjectiveConstants, fill_allocation, occupy
 
 if TYPE_CHECKING:
     from wbba_env.model.network import Network
@@ -46,10 +46,10 @@ class Allocation:
         return np.bincount(self.association, minlength=len(self.beta) + 1)
 
 
-def band_of(network: "Network", backhaul: str) -> Band:
+def constants_of(network: "Network", backhaul: str) -> ObjectiveConstants:
     """The constants that the objective's kernels need."""
     unified = check_backhaul(backhaul) == "unified"
-    return Band(unified, float(network.config.beam_group_size), float(network.num_users))
+    return ObjectiveConstants(unified, float(network.config.beam_group_size), float(network.num_users))
 
 
 def _without_padding(association: ArrayLike, num_users: int) -> ArrayLike:
@@ -60,14 +60,14 @@ def _without_padding(association: ArrayLike, num_users: int) -> ArrayLike:
 
 def allocate(network: "Network", association: ArrayLike, backhaul: str) -> Allocation:
     """Score any association on ``network``. Entries of -1 past its last user are padding."""
-    band = band_of(network, backhaul)
+    constants = constants_of(network, backhaul)
     association = _without_padding(association, network.num_users)
     serving = check_indices("association", association, network.num_users, network.num_small_cells)
     cells = np.zeros(network.num_small_cells + 1, CELL)
     rates = np.empty(network.num_users)
     beta = np.empty(network.num_small_cells)
-    occupy(cells, serving, network.link_rates.T, network.backhaul_rates, band)
-    fill_allocation(cells, serving, network.link_rates.T, band, rates, beta)
+    occupy(cells, serving, network.link_rates.T, network.backhaul_rates, constants)
+    fill_allocation(cells, serving, network.link_rates.T, constants, rates, beta)
     if not rates.min() > 0:
         k = int(np.argmin(network.link_rates[serving, np.arange(network.num_users)]))
         raise ValueError(f"association[{k}] is {serving[k]}, but user {network.user_ids[k]} has no link to that cell.")

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wbba_env._jit.compiler import Records, allocating_kernel
 from wbba_env.checks import Floats
-from wbba_env.compiler import Records, allocating_kernel
-from wbba_env.model import streams
+from wbba_env.model.links import streams
+from wbba_env.model.links.propagation import NO_LINK_SNR_DB, fill_sinr, lossless_snr_db, radio_record
 from wbba_env.model.network import Network, link_losses, with_losses
-from wbba_env.model.propagation import NO_LINK_SNR_DB, fill_sinr, lossless_snr_db, radio_record
 
 # Far past any real error, and small enough that no measured power overflows.
 MAX_NOISE_DB = 30
 _FAINTEST_SNR_DB = NO_LINK_SNR_DB + 1e-6
 
 
-class Channel(NamedTuple):
+class LinkQuality(NamedTuple):
     """A network's links, true and as measured. All but the backhaul's are (users, 1 + small cells)."""
 
     sinr: Floats
@@ -44,17 +44,19 @@ def measure(stream: streams.Stream, radios: Records, loss_db: Floats, noise_db: 
 
 
 @allocating_kernel
-def sense(stream: streams.Stream, radios: Records, loss_db: Floats, backhaul_db: Floats, noise_db: float) -> Channel:
+def sense(
+    stream: streams.Stream, radios: Records, loss_db: Floats, backhaul_db: Floats, noise_db: float
+) -> LinkQuality:
     """Work out a network's SINRs, and measure it once."""
     sinr = np.empty(loss_db.shape)
     backhaul_rates = np.empty(len(backhaul_db))
     fill_sinr(radios, loss_db, backhaul_db, sinr, backhaul_rates)
     if noise_db == 0:
-        return Channel(sinr, sinr, loss_db, backhaul_rates, noise_db > 0)
+        return LinkQuality(sinr, sinr, loss_db, backhaul_rates, noise_db > 0)
     measured_db = measure(stream, radios, loss_db, noise_db)
     measured_sinr = np.empty(loss_db.shape)
     fill_sinr(radios, measured_db, backhaul_db, measured_sinr, backhaul_rates)
-    return Channel(sinr, measured_sinr, measured_db, backhaul_rates, noise_db > 0)
+    return LinkQuality(sinr, measured_sinr, measured_db, backhaul_rates, noise_db > 0)
 
 
 def measured_network(network: Network, seed: int, noise_db: float) -> Network:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wbba_env.checks import Floats, check_positions, check_seed, check_size
-from wbba_env.model import propagation
 from wbba_env.model.allocation import Allocation, allocate
-from wbba_env.model.channel import ChannelModel, check_channel, draw_channel_losses
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import LayoutLike, check_layout
-from wbba_env.model.link_arrays import check_losses
+from wbba_env.model.links import propagation
+from wbba_env.model.links.arrays import check_losses
+from wbba_env.model.links.channel import ChannelModel, check_channel, draw_channel_losses
 from wbba_env.model.origin import NO_ORIGIN, Origin
 
 if TYPE_CHECKING:
@@ -173,20 +173,20 @@ class Network:
             no_link: a value that marks a missing link, such as 0 or -999; ``"none"`` says that 0 dB is a true loss.
             skip_bad: leave out and count the users without a link, instead of stopping.
         """
-        from wbba_env.files.channels import read_channels
+        from wbba_env.files.channels.reading import read_channels
 
         return read_channels(path, unit, check_config(config), arrays=arrays, no_link=no_link, skip_bad=skip_bad)
 
     @classmethod
     def load(cls, path: FilePath) -> "Network":
         """Open a file that `save` wrote."""
-        from wbba_env.files.networks import load_network
+        from wbba_env.files.storage.networks import load_network
 
         return load_network(path)
 
     def save(self, path: FilePath) -> None:
         """Write everything to one ``.npz`` file, atomically and without pickle."""
-        from wbba_env.files.networks import save_network
+        from wbba_env.files.storage.networks import save_network
 
         save_network(self, path)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wbba_env.model.channel import ChannelModel
+from wbba_env.model.links.channel import ChannelModel
 from wbba_env.model.trace import Instant
 
 

@@ -13,7 +13,7 @@ US_PER_S = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class MobilityTrace:
     """Samples, sorted by user and then by time. Times are whole microseconds, so that instants compare exactly.
 
     A user exists from its first sample to its last, and moves in a straight line from each to the next. Between two
@@ -69,7 +69,7 @@ class Trace:
         content = repr((self.longest_gap_us, self.end_us)).encode()
         return hashlib.sha256(content + self.user.tobytes() + self.time_us.tobytes() + self.xy.tobytes()).hexdigest()
 
-    def __deepcopy__(self, memo: object) -> "Trace":
+    def __deepcopy__(self, memo: object) -> "MobilityTrace":
         """Gymnasium copies the arguments of every environment, and a trace is large and never changes."""
         return self
 
@@ -77,6 +77,9 @@ class Trace:
 class Instant(NamedTuple):
     """The users of a trace who lie within ``radius_m`` of the macro at one time."""
 
-    trace: Trace
+    trace: MobilityTrace
     time_us: int
     radius_m: float
+
+
+Trace = MobilityTrace  # Its name in pickles of release 0.1.

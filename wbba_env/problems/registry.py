@@ -12,8 +12,8 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from wbba_env.checks import check_choice
-from wbba_env.problems.late_batch import offer_late
-from wbba_env.problems.problem import Problem
+from wbba_env.problems.core.late_batch import offer_late
+from wbba_env.problems.core.problem import Problem
 
 # What flags and stored files may call an id.
 SHORT_NAMES = {

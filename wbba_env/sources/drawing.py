@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from wbba_env._jit.compiler import Records, allocating_kernel, record
 from wbba_env.checks import Floats
-from wbba_env.compiler import Records, allocating_kernel, record
-from wbba_env.model import streams
-from wbba_env.model.propagation import draw_cells, draw_losses, draw_users
+from wbba_env.model.links import streams
+from wbba_env.model.links.propagation import draw_cells, draw_losses, draw_users
 
 SOURCE = record(
     least_users=np.int64,

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from wbba_env._jit.compiler import Records
 from wbba_env.checks import check_integer, check_seed, check_size
-from wbba_env.compiler import Records
-from wbba_env.model.channel import ChannelModel, check_channel
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import Hotspots, LayoutLike, check_layout
+from wbba_env.model.links.channel import ChannelModel, check_channel
 from wbba_env.model.network import Network
 from wbba_env.sources.drawing import SOURCE, draw_size
 

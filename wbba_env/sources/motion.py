@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from wbba_env._jit.compiler import Record, Records, allocating_kernel, kernel, record
 from wbba_env.checks import Floats
-from wbba_env.compiler import Record, Records, allocating_kernel, kernel, record
-from wbba_env.model.propagation import mean_losses
-from wbba_env.model.streams import Stream, in_unit_disc, normals, uniform
+from wbba_env.model.links.propagation import mean_losses
+from wbba_env.model.links.streams import Stream, in_unit_disc, normals, uniform
 
 # A user's next waypoint, in metres, and its speed.
 WALKER = record(x=np.float64, y=np.float64, speed_mps=np.float64)

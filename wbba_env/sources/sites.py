@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from wbba_env.checks import check_seed, check_size
-from wbba_env.files.sites import read_deployment
+from wbba_env.files.sites.reading import read_deployment
 from wbba_env.files.tables.request import Request
-from wbba_env.model.channel import ChannelModel, check_channel
 from wbba_env.model.config import ConfigLike, check_config
 from wbba_env.model.layouts import LayoutLike, check_layout
+from wbba_env.model.links.channel import ChannelModel, check_channel
 from wbba_env.model.network import FilePath, Network, draw_users, shadowed
 from wbba_env.model.origin import Origin
 

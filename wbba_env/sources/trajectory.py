@@ -3,13 +3,13 @@
 import numpy as np
 
 from wbba_env.checks import Floats, check_positions
-from wbba_env.model import streams
-from wbba_env.model.channel import shadowing_radio, user_losses
+from wbba_env.model.links import streams
+from wbba_env.model.links.channel import shadowing_radio, user_losses
+from wbba_env.model.links.propagation import mean_losses, radio_record
 from wbba_env.model.network import Network, link_losses, origin_of, with_losses
-from wbba_env.model.propagation import mean_losses, radio_record
 from wbba_env.sources.mobility import MobilityModel
 from wbba_env.sources.motion import follow
-from wbba_env.sources.replay import Replay
+from wbba_env.sources.trace_playback import TracePlayback
 
 
 class Trajectory:
@@ -20,7 +20,7 @@ class Trajectory:
         arrived: (users,) who has just entered the cell.
     """
 
-    def __init__(self, start: Network, mobility: MobilityModel | Replay | None, seed: int) -> None:
+    def __init__(self, start: Network, mobility: MobilityModel | TracePlayback | None, seed: int) -> None:
         self.start = start
         self.loss_db = link_losses(start)
         self.moved_m = np.zeros(start.num_users)
@@ -37,7 +37,7 @@ class Trajectory:
         self.user_xy = start.user_positions_m.copy()
         self.stream = streams.open_stream(np.uint64(seed), streams.MOTION)
         self.shadowing_db = self._first_shadowing()
-        if not isinstance(mobility, Replay):
+        if not isinstance(mobility, TracePlayback):
             mobility.reset(self.user_xy.copy(), start.config.radius_m, np.random.default_rng([seed, streams.MOTION]))
 
     def _first_shadowing(self) -> Floats:
@@ -51,8 +51,8 @@ class Trajectory:
         shadowing_db[absent] = spreads_db * streams.normals(self.stream, len(spreads_db))
         return shadowing_db
 
-    def _next_positions(self, mobility: MobilityModel | Replay, period_s: float) -> Floats:
-        if isinstance(mobility, Replay):
+    def _next_positions(self, mobility: MobilityModel | TracePlayback, period_s: float) -> Floats:
+        if isinstance(mobility, TracePlayback):
             moved = mobility.step(period_s)
             self.arrived = mobility.arrived
             return moved
@@ -79,6 +79,6 @@ class Trajectory:
         """The present snapshot."""
         if self._network is None:
             positions_m = self.cell_xy.copy(), self.user_xy.copy()
-            user_ids = self._mobility.ids if isinstance(self._mobility, Replay) else None
+            user_ids = self._mobility.ids if isinstance(self._mobility, TracePlayback) else None
             self._network = with_losses(self.start, self.loss_db.copy(), positions_m, user_ids)
         return self._network

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wbba_env._jit.compiler import Records, allocating_kernel
 from wbba_env.arrays import widened
 from wbba_env.checks import Floats
-from wbba_env.compiler import Records, allocating_kernel
-from wbba_env.model import streams
+from wbba_env.model.links import streams
 from wbba_env.model.network import Network, with_losses
 from wbba_env.sources.mobility import RandomWaypoint
 from wbba_env.sources.motion import WALKER, follow, walk

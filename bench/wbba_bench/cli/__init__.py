@@ -70,7 +70,7 @@ def _run(arguments: Sequence[str] | None, args: Namespace) -> int:
     _, unknown = parser.parse_known_args(arguments, args)
     from wbba_baselines import SolverError
     from wbba_bench.cli.waiting import announcing_compilation
-    from wbba_env.toolkit import printable
+    from wbba_env.rendering.scene import printable
 
     if unknown:
         parser.error(printable(f"unrecognized arguments: {' '.join(unknown)}"))
@@ -88,7 +88,7 @@ def _run(arguments: Sequence[str] | None, args: Namespace) -> int:
 
 def _explain(error: Exception, args: Namespace) -> str:
     """An error's message, in which nothing from a file or its name can drive the terminal."""
-    from wbba_env.toolkit import printable
+    from wbba_env.rendering.scene import printable
 
     if isinstance(error, OSError) and error.filename:
         return printable(f"{error.filename}: {error.strerror}")

@@ -9,15 +9,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from wbba_bench.assignments import parse_assignments
 from wbba_bench.cli.networks import given, network_arguments, radio_settings, split_flags
 from wbba_bench.cli.waiting import say
 from wbba_bench.comparison import benchmark
-from wbba_bench.contenders import importable
-from wbba_bench.results import Results
+from wbba_bench.policies.assignments import parse_assignments
+from wbba_bench.policies.contenders import importable
+from wbba_bench.report.results import Results
 from wbba_bench.suite.report import SuiteResults
 from wbba_bench.suite.running import run_suite
-from wbba_env.toolkit import find_spec, problem_of
+from wbba_env.problems.registry import find_spec, problem_of
 
 _OF_ANY_RUN = ("networks", "seed", "split", "jobs", "scheduler", "out", "overwrite")
 _OF_THE_ENVIRONMENT = (

@@ -7,7 +7,10 @@ from dataclasses import fields
 from typing import Any
 
 from wbba_bench.cli.file_flags import file_settings
-from wbba_env.toolkit import RadioConfig, open_source, printable, read_radio_settings
+from wbba_env import RadioConfig
+from wbba_env.files.sources import open_source
+from wbba_env.model.config import read_radio_settings
+from wbba_env.rendering.scene import printable
 
 _DRAW_FLAGS = ("num_users", "num_small_cells", "layout")
 

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from wbba_bench.paper.report import REPORT_FILE, reproduce
-from wbba_env.toolkit import printable
+from wbba_env.rendering.scene import printable
 
 
 def run(args: Namespace) -> None:

@@ -10,30 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from wbba_agents.loading import AGENT_FILE
-from wbba_agents.runs import CHECKPOINT_FILE, PROGRESS_FILE, RUN_FILE
+from wbba_agents.inference.loading import AGENT_FILE
+from wbba_agents.learning.runs import CHECKPOINT_FILE, PROGRESS_FILE, RUN_FILE
 from wbba_baselines import solve
 from wbba_baselines.catalogue import find_policy
 from wbba_bench.cli.networks import given, network_arguments
 from wbba_bench.cli.user_table import check_table_name, write_table
 from wbba_bench.cli.waiting import said_if_slow
-from wbba_bench.contenders import Contender, resolve
-from wbba_bench.entries import enter
-from wbba_bench.measurement import measure
-from wbba_bench.scenarios import Scenario
-from wbba_env.toolkit import (
-    Allocation,
-    Network,
-    Scene,
-    as_text,
-    check_choice,
-    find_spec,
-    make_generator,
-    printable,
-    problem_of,
-    rate_outcome,
-    stamped,
-)
+from wbba_bench.policies.contenders import Contender, resolve
+from wbba_bench.policies.entries import enter
+from wbba_bench.runner.measurement import measure
+from wbba_bench.runner.scenarios import Scenario
+from wbba_env import Allocation, Network
+from wbba_env.checks import check_choice
+from wbba_env.files.storage.archive import stamped
+from wbba_env.problems.core.sum_log_rate import rate_outcome
+from wbba_env.problems.registry import find_spec, problem_of
+from wbba_env.rendering.scene import Scene, as_text, printable
+from wbba_env.sources.generators import make_generator
 
 FORMAT_VERSION = 1
 _INPUTS = ("network", "channels", "sites", "users", "radio")
@@ -83,7 +77,7 @@ def _draw(network: Network, result: Allocation, path: Path) -> None:
     from matplotlib.figure import Figure
 
     from wbba_baselines.styles import save_figure
-    from wbba_env.toolkit import FIGURE_INCHES
+    from wbba_env.rendering.scene import FIGURE_INCHES
 
     figure = Figure(figsize=FIGURE_INCHES, layout="constrained")
     network.plot(result, ax=figure.subplots())

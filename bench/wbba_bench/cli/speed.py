@@ -5,12 +5,13 @@ from argparse import Namespace
 from dataclasses import asdict
 from itertools import chain
 
-from wbba_agents.progress import progress_bar
-from wbba_bench import speed
-from wbba_bench.optimum_speed import report_optimum_times
-from wbba_bench.tables import aligned
-from wbba_bench.traffic_speed import traffic_ratios
-from wbba_env.toolkit import check_integer, check_number, require, stamped
+from wbba_agents.learning.progress import progress_bar
+from wbba_bench.perf import speed
+from wbba_bench.perf.optimum import report_optimum_times
+from wbba_bench.perf.traffic import traffic_ratios
+from wbba_bench.report.tables import aligned
+from wbba_env.checks import check_integer, check_number, require
+from wbba_env.files.storage.archive import stamped
 
 
 def _figure(value: float) -> str:

@@ -10,21 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from wbba_agents import TrainConfig, train
-from wbba_agents.environments import Variants, environment_variants
-from wbba_agents.limits import check_run_size
-from wbba_agents.presets import merge
-from wbba_agents.progress import progress_bar
-from wbba_agents.runs import COMPARISON_FOLDER, RUN_FILE, check_free
-from wbba_bench.assignments import parse_assignments
+from wbba_agents.learning.environments import Variants, environment_variants
+from wbba_agents.learning.limits import check_run_size
+from wbba_agents.learning.presets import merge
+from wbba_agents.learning.progress import progress_bar
+from wbba_agents.learning.runs import COMPARISON_FOLDER, RUN_FILE, check_free
 from wbba_bench.cli.bench import environment_flags, with_references
 from wbba_bench.cli.networks import given, open_and_report, radio_settings, single, split_flags
 from wbba_bench.cli.waiting import say
 from wbba_bench.comparison import benchmark
-from wbba_bench.contenders import importable
-from wbba_bench.execution import run_calls
-from wbba_bench.plan import check_size
-from wbba_bench.scenarios import Scenario
-from wbba_env.toolkit import MAX_NETWORKS, check_integer, printable, require
+from wbba_bench.policies.assignments import parse_assignments
+from wbba_bench.policies.contenders import importable
+from wbba_bench.runner.execution import run_calls
+from wbba_bench.runner.plan import check_size
+from wbba_bench.runner.scenarios import Scenario
+from wbba_env.checks import check_integer, require
+from wbba_env.rendering.scene import printable
+from wbba_env.sources.seeds import MAX_NETWORKS
 
 _TOP_LEVEL = ("env", "algo", "steps", "num_envs", "hidden", "credit", "checkpoints", "validation_networks")
 # Arguments that shape what training is told, and change no result.

@@ -5,8 +5,10 @@ import io
 from pathlib import Path
 from typing import Any
 
-from wbba_bench.escaping import csv_text
-from wbba_env.toolkit import Allocation, Network, printable, replacing, write_text
+from wbba_bench.report.escaping import csv_text
+from wbba_env import Allocation, Network
+from wbba_env.files.storage.atomic import replacing, write_text
+from wbba_env.rendering.scene import printable
 
 FORMAT_VERSION = 1
 # Endings that promise a format which is not written. Any ending but these, .xlsx and .tsv gets CSV.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from numba.core import event
 
-from wbba_env.toolkit import printable
+from wbba_env.rendering.scene import printable
 
 COMPILING = "Compiling kernels for this machine. That takes some seconds, and they are kept for later runs."
 # A shorter wait needs no explanation.

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbba_bench.contenders import resolve
-from wbba_bench.entries import enter
-from wbba_bench.scenarios import Scenario
-from wbba_bench.statistics import interval, resamples
-from wbba_bench.sweep import Job, run_sweep
-from wbba_env.toolkit import Arrays, Floats, Ints, find_spec
+from wbba_bench.policies.contenders import resolve
+from wbba_bench.policies.entries import enter
+from wbba_bench.report.statistics import interval, resamples
+from wbba_bench.runner.scenarios import Scenario
+from wbba_bench.runner.sweep import Job, run_sweep
+from wbba_env.checks import Floats, Ints
+from wbba_env.files.storage.archive import Arrays
+from wbba_env.problems.registry import find_spec
 
 UNIFIED, PER_CELL = "unified", "per_cell"
 SCHEMES = {

@@ -12,7 +12,6 @@ from matplotlib.ticker import NullLocator
 
 from wbba_baselines import solve
 from wbba_baselines.styles import save_figure, style
-from wbba_bench.escaping import csv_text
 from wbba_bench.paper.experiments import (
     ANTENNAS,
     CELL_COUNTS,
@@ -26,7 +25,10 @@ from wbba_bench.paper.experiments import (
     Sample,
     Study,
 )
-from wbba_env.toolkit import FIGURE_INCHES, Network, network_seed, write_text
+from wbba_bench.report.escaping import csv_text
+from wbba_env import Network, network_seed
+from wbba_env.files.storage.atomic import write_text
+from wbba_env.rendering.scene import FIGURE_INCHES
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]

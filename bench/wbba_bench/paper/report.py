@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-from wbba_agents.progress import progress_bar
-from wbba_bench.escaping import csv_text, for_markdown
+from wbba_agents.learning.progress import progress_bar
 from wbba_bench.paper import claims
 from wbba_bench.paper.claims import Claim, check_claims, check_explanations
 from wbba_bench.paper.experiments import FULL, PER_CELL, QUICK, UNIFIED, Study
 from wbba_bench.paper.figures import FORMAT_VERSION, write_figures
-from wbba_bench.tables import markdown_table
-from wbba_env.toolkit import require, write_text
+from wbba_bench.report.escaping import csv_text, for_markdown
+from wbba_bench.report.tables import markdown_table
+from wbba_env.checks import require
+from wbba_env.files.storage.atomic import write_text
 
 REPORT_FILE = "README.md"
 _TITLE = "# The paper, measured again"

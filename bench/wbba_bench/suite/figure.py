@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from wbba_bench.escaping import for_plot
-from wbba_bench.plots import as_png
+from wbba_bench.report.escaping import for_plot
+from wbba_bench.report.plots import as_png
 
 Rows = Sequence[Mapping[str, Any]]
 _LOOKS = (("#0072B2", "o"), ("#E69F00", "s"), ("#009E73", "D"), ("#CC79A7", "^"), ("#332288", "v"), ("#661100", "P"))

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import wbba_env
-from wbba_bench import tables
-from wbba_bench.caveats import caveats
-from wbba_bench.layout import anchors
-from wbba_bench.output import digests, write_folder
+from wbba_bench.report import tables
+from wbba_bench.report.caveats import caveats
+from wbba_bench.report.output import digests, write_folder
+from wbba_bench.report.schema import anchors
 from wbba_bench.suite.standings import AGENT, PAPER, RULE, Case, estimates, fair_cases, overall, standings
 from wbba_bench.suite.tasks import BASE, Task, cases
-from wbba_env.toolkit import FEW_MACRO_USERS, stamped
+from wbba_env.files.storage.archive import stamped
+from wbba_env.rendering.scene import FEW_MACRO_USERS
 
 FORMAT_VERSION = 1
 INDEX_FILE = "suite.json"
@@ -32,8 +33,8 @@ def file_names() -> list[str]:
 
 def _describe(case: Case) -> dict[str, Any]:
     """A case's size, and what a score of 1 is worth in it."""
-    layout = case.results._findings.layout
-    _, ceiling = anchors(layout, [row["policy"] for row in case.results.rows])
+    schema = case.results._findings.schema
+    _, ceiling = anchors(schema, [row["policy"] for row in case.results.rows])
     row = case.results.row(ceiling)
     return {
         "task": case.task.name,
@@ -41,8 +42,8 @@ def _describe(case: Case) -> dict[str, Any]:
         "episodes": case.results.request["networks"],
         "ceiling": ceiling,
         "proven": row["gap_to_bound"] is not None,
-        "prize": layout.objective.scale * row["gain_over_sinr"],
-        "unit": layout.unit,
+        "prize": schema.objective.scale * row["gain_over_sinr"],
+        "unit": schema.unit,
     }
 
 

@@ -4,15 +4,16 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from wbba_bench.contenders import Contender, Policies, resolve_all
-from wbba_bench.entries import MisfitError, enter
-from wbba_bench.output import check_folder
-from wbba_bench.plan import Plan, make_plan
-from wbba_bench.scenarios import Scenario, make_scenarios
+from wbba_bench.policies.contenders import Contender, Policies, resolve_all
+from wbba_bench.policies.entries import MisfitError, enter
+from wbba_bench.report.output import check_folder
+from wbba_bench.runner.plan import Plan, make_plan
+from wbba_bench.runner.scenarios import Scenario, make_scenarios
+from wbba_bench.runner.sweep import run_sweep
 from wbba_bench.suite.report import INDEX_FILE, Case, SuiteResults, file_names
 from wbba_bench.suite.tasks import BASE, SHIFTS, VERSION, Task, cases
-from wbba_bench.sweep import run_sweep
-from wbba_env.toolkit import check_integer, printable
+from wbba_env.checks import check_integer
+from wbba_env.rendering.scene import printable
 
 _QUICK_EPISODES = 3
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbba_bench.results import Results
-from wbba_bench.statistics import interquartile_mean, interval, seed_scores
+from wbba_bench.report.results import Results
+from wbba_bench.report.statistics import interquartile_mean, interval, seed_scores
 from wbba_bench.suite.tasks import Task
-from wbba_env.toolkit import Floats
+from wbba_env.checks import Floats
 
 PAPER, RULE, AGENT = "paper's best", "best rule", "agent"
 
@@ -38,7 +38,7 @@ class Standing(NamedTuple):
 
 def _standing(results: Results, policies: Sequence[str]) -> Standing:
     rows = {row["policy"]: row for row in results.rows}
-    scores, draws = seed_scores(results._findings.layout, rows, policies)
+    scores, draws = seed_scores(results._findings.schema, rows, policies)
     return Standing(policies, scores, draws, rows[policies[0]]["knows_later_users"])
 
 

@@ -9,14 +9,14 @@ from itertools import islice
 import numpy as np
 
 from wbba_env.checks import Floats, Ints
-from wbba_env.files.tables.columns import Columns, choose_columns
-from wbba_env.files.tables.coordinates import Coordinates, text_getter
-from wbba_env.files.tables.header import Table
-from wbba_env.files.tables.headings import is_total, kind_named, unit_of
-from wbba_env.files.tables.other_rows import BLANK, COMMENT, TOTALS, OtherRows, fitted
+from wbba_env.files.tables.detect.columns import Columns, choose_columns
+from wbba_env.files.tables.detect.header import Table
+from wbba_env.files.tables.detect.headings import is_total, kind_named, unit_of
+from wbba_env.files.tables.detect.other_rows import BLANK, COMMENT, TOTALS, OtherRows, fitted
+from wbba_env.files.tables.detect.sheets import find_table
+from wbba_env.files.tables.parse.coordinates import Coordinates, text_getter
+from wbba_env.files.tables.parse.times import Clock
 from wbba_env.files.tables.request import Request, about, counted
-from wbba_env.files.tables.sheets import find_table
-from wbba_env.files.tables.times import Clock
 
 # The rows from which columns, the decimal mark and the meaning of # are judged.
 SAMPLE_ROWS = 2_000

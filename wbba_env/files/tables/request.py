@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wbba_env.checks import check_choice
-from wbba_env.files.tables.times import TIME_UNITS
+from wbba_env.files.tables.parse.times import TIME_UNITS
 
 ROLES = {"site": ("lat", "lon", "x", "y", "id", "tier"), "user": ("lat", "lon", "x", "y", "id", "time")}
 # A heading, a position counted from 1, or None for "no column".

@@ -8,18 +8,18 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from wbba_env._jit.compiler import Records, call_directly
 from wbba_env.arrays import widened
 from wbba_env.checks import Flags, Floats, Ints, check_choice
-from wbba_env.compiler import Records, call_directly
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.network import Network, link_losses
-from wbba_env.problems import raw
-from wbba_env.problems.batch import Batch, Step, too_large
-from wbba_env.problems.decision import Decision
-from wbba_env.problems.features import feature_space
-from wbba_env.problems.problem import Problem
+from wbba_env.problems.core.batch import Batch, too_large
+from wbba_env.problems.core.decision import Decision
+from wbba_env.problems.core.problem import Problem
+from wbba_env.problems.core.settings import Settings
+from wbba_env.problems.observations import raw
+from wbba_env.problems.observations.features import feature_space
 from wbba_env.problems.sequential import dynamics, features
-from wbba_env.problems.settings import Settings
 from wbba_env.rendering.scene import Scene
 
 
@@ -39,7 +39,7 @@ class SequentialBatch(Batch[SequentialSettings]):
         super().__init__(problem, settings, num_envs)
         self.num_actions = 1 + settings.num_candidates
         self.action_space = spaces.Discrete(self.num_actions)
-        self._state = dynamics.new_state(
+        self.state = dynamics.new_state(
             num_envs,
             settings.most_users,
             settings.most_cells,
@@ -49,12 +49,19 @@ class SequentialBatch(Batch[SequentialSettings]):
             reward=dynamics.REWARD_MODES.index(settings.reward),
             noise_db=settings.noise_db,
         )
-        self._rows = (self.num_actions, len(problem.columns))
-        self._books = None if settings.raw else features.new_books(self._state)
+        self.row_shape = (self.num_actions, len(problem.columns))
+        self.feature_state = None if settings.raw else features.new_feature_state(self.state)
         if settings.raw:
             self.observation_space = raw.raw_space(settings.most_users, self.num_actions, settings.most_cells)
         else:
             self.observation_space = feature_space(problem.columns, self.num_actions)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if "_books" in stored:  # Release 0.1 had other names.
+            stored["state"] = stored.pop("_state")
+            stored["row_shape"] = stored.pop("_rows")
+            stored["feature_state"] = stored.pop("_books") and features.new_feature_state(stored["state"])
+        vars(self).update(stored)
 
     def check_fit(self, network: Network) -> None:
         super().check_fit(network)
@@ -64,44 +71,36 @@ class SequentialBatch(Batch[SequentialSettings]):
     def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
         self._make_room(network)
         backhaul_db = network.backhaul_loss_db.copy()
-        dynamics.begin_on(self._state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+        dynamics.begin_on(self.state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
 
     def _make_room(self, network: Network) -> None:
-        state = self._state
+        state = self.state
         if network.num_users > state.users.shape[1] or network.num_small_cells >= state.cells.shape[1]:
-            self._state = state._replace(
+            self.state = state._replace(
                 cells=widened(state.cells, 1 + network.num_small_cells),
                 users=widened(state.users, network.num_users),
                 links=widened(state.links, network.num_users),
             )
-            self._books = features.new_books(self._state)
+            self.feature_state = features.new_feature_state(self.state)
 
     def begin_random(self, indices: Ints, source: Records) -> None:
-        call_directly(dynamics.begin_random, self._state, indices, self.seeds, self.radios, source)
+        call_directly(dynamics.begin_random, self.state, indices, self.seeds, self.radios, source)
 
     def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
         rewards = np.zeros(self.num_envs)
         terminated = np.zeros(self.num_envs, np.bool_)
-        call_directly(dynamics.advance, self._state, indices, actions, rewards, terminated)
+        call_directly(dynamics.advance, self.state, indices, actions, rewards, terminated)
         return rewards, terminated, np.zeros(self.num_envs, np.bool_)
 
-    def step(self, action: Any) -> Step:
-        if self._books is None:
-            return super().step(action)
-        rows = np.zeros(self._rows, np.float32)
-        rank = self.check_action(action)
-        reward, finished = call_directly(features.decide_and_observe, self._state, self._books, rank, rows)
-        return rows.ravel(), reward, bool(finished), False, self.info() if finished else {}
-
     def observe(self, indices: Ints) -> Any:
-        if self._books is None:
+        if self.feature_state is None:
             return self._observe_raw(indices)
-        observations = np.zeros((len(indices), *self._rows), np.float32)
-        call_directly(features.observe, self._state, self._books, indices, observations)
+        observations = np.zeros((len(indices), *self.row_shape), np.float32)
+        call_directly(features.observe, self.state, self.feature_state, indices, observations)
         return observations.reshape(len(indices), -1)
 
     def _observe_raw(self, indices: Ints) -> raw.Raw:
-        state = self._state
+        state = self.state
         episodes = state.episodes[indices]
         steps = np.arange(state.users.shape[1])
         exists = steps < episodes["num_users"][:, None]
@@ -125,26 +124,26 @@ class SequentialBatch(Batch[SequentialSettings]):
 
     def informative(self) -> Flags:
         """An episode has an info once it is over."""
-        return self._state.episodes["step"] == self._state.episodes["num_users"]
+        return self.state.episodes["step"] == self.state.episodes["num_users"]
 
     def _associations(self, indices: Ints) -> Ints:
-        associations = np.full((len(indices), self._state.users.shape[1]), NO_CELL)
-        call_directly(dynamics.fill_associations, self._state, indices, associations)
+        associations = np.full((len(indices), self.state.users.shape[1]), NO_CELL)
+        call_directly(dynamics.fill_associations, self.state, indices, associations)
         return associations
 
     def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
-        return {"association": self._associations(indices), "sum_log_rate": self._state.episodes["value"][indices]}
+        return {"association": self._associations(indices), "sum_log_rate": self.state.episodes["value"][indices]}
 
     def association(self, i: int) -> Ints:
-        return self._associations(np.array([i]))[0, : self._state.episodes["num_users"][i]]
+        return self._associations(np.array([i]))[0, : self.state.episodes["num_users"][i]]
 
     def network_sizes(self) -> Ints:
         """(envs,) the users of each episode."""
-        return self._state.episodes["num_users"].astype(np.int64)
+        return self.state.episodes["num_users"].astype(np.int64)
 
     def offered_cells(self) -> Ints:
         """(envs, actions) the cell behind each action of the users now deciding; -1 where there is none."""
-        state = self._state
+        state = self.state
         envs = np.arange(self.num_envs)
         steps = np.minimum(state.episodes["step"], state.users.shape[1] - 1)
         return state.links["cell"][envs, state.users["turn"][envs, steps]]
@@ -156,19 +155,19 @@ class SequentialBatch(Batch[SequentialSettings]):
         return masks
 
     def _deciding(self, i: int) -> int | None:
-        episode = self._state.episodes[i]
-        return int(self._state.users["turn"][i, episode.step]) if episode.step < episode.num_users else None
+        episode = self.state.episodes[i]
+        return int(self.state.users["turn"][i, episode.step]) if episode.step < episode.num_users else None
 
     def decision(self, i: int) -> Decision | None:
         if (k := self._deciding(i)) is None:
             return None
-        offered = self._state.links["cell"][i, k].copy()
-        rank = 1 if offered[0] == NO_CELL else self._state.users["rank"][i, k]
+        offered = self.state.links["cell"][i, k].copy()
+        rank = 1 if offered[0] == NO_CELL else self.state.users["rank"][i, k]
         return Decision(
             env=self.problem.name,
             backhaul=self.settings.backhaul,
             fingerprint=self.measured_network(i).fingerprint,
-            step=int(self._state.episodes["step"][i]),
+            step=int(self.state.episodes["step"][i]),
             users=np.array([k]),
             offered=offered[None],
             present=offered[[rank]],
@@ -179,6 +178,6 @@ class SequentialBatch(Batch[SequentialSettings]):
         return Scene(
             network,
             network.allocate(self.association(i), self.settings.backhaul),
-            caption=f"{self._state.episodes['step'][i]} of {network.num_users} users decided",
+            caption=f"{self.state.episodes['step'][i]} of {network.num_users} users decided",
             deciding=self._deciding(i),
         )

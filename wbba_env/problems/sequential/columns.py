@@ -1,6 +1,6 @@
 """The feature columns of ``WBBA/Association-v0`` and ``WBBA/Offloading-v0``."""
 
-from wbba_env.problems.columns import GAIN_SCALE, RATE_SCALE, SHARED, Column
+from wbba_env.problems.observations.columns import GAIN_SCALE, RATE_SCALE, SHARED, Column
 
 DEMAND_SCALE = 10.0
 COUNT_SCALE = 50.0

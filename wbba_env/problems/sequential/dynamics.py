@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wbba_env._jit.compiler import Record, Records, allocating_kernel, kernel, one_record, record
+from wbba_env._jit.prefetch import prefetch
 from wbba_env.checks import Flags, Floats, Ints
-from wbba_env.compiler import Record, Records, allocating_kernel, kernel, one_record, record
-from wbba_env.model import streams
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.model.measurement import Channel, sense
-from wbba_env.model.objective import CELL, Band, clear, join_gain, sharing_terms, transfer
-from wbba_env.prefetch import prefetch
-from wbba_env.problems.links import LINK, rank_by_sinr, rank_links
+from wbba_env.model.links import streams
+from wbba_env.model.measurement import LinkQuality, sense
+from wbba_env.model.objective import CELL, ObjectiveConstants, clear, join_gain, sharing_terms, transfer
+from wbba_env.problems.observations.links import LINK, rank_by_sinr, rank_links
 from wbba_env.sources.drawing import draw_network
 
 REWARD_MODES = ("dense", "terminal", "gain")
@@ -56,35 +56,35 @@ def new_state(num_envs: int, num_users: int, num_cells: int, num_actions: int, *
 
 
 @kernel
-def band_of(rules: Record, episode: Record) -> Band:
-    return Band(rules.unified, episode.beams, float(episode.num_users))
+def constants_of(rules: Record, episode: Record) -> ObjectiveConstants:
+    return ObjectiveConstants(rules.unified, episode.beams, float(episode.num_users))
 
 
 @allocating_kernel
-def begin(state: State, i: int, radios: Records, channel: Channel) -> None:
+def begin(state: State, i: int, radios: Records, quality: LinkQuality) -> None:
     """Start episode ``i``. Users who start on small cells decide first, then the others, each in index order."""
     rules = state.rules[0]
     episode = state.episodes[i]
     users = state.users[i]
     episode.serial += 1
-    episode.num_users, episode.num_cells = channel.sinr.shape
+    episode.num_users, episode.num_cells = quality.sinr.shape
     episode.beams = radios[0].beam_group_size
     episode.step = 0
-    band = band_of(rules, episode)
+    constants = constants_of(rules, episode)
     cells = state.cells[i, : episode.num_cells]
-    clear(cells, channel.backhaul_rates, band)
+    clear(cells, quality.backhaul_rates, constants)
     value = 0.0
     turn = 0
     for k in range(episode.num_users):
         links = state.links[i, k]
-        log_macro, _ = rank_links(links, radios[0], channel, k)
+        log_macro, _ = rank_links(links, radios[0], quality, k)
         value += log_macro
         if links[0].cell == NO_CELL and (len(links) == 1 or links[1].cell == NO_CELL):
             raise ValueError("A random user has no link to any cell. Lower radius_m or the losses in config.")
-        rank = rank_by_sinr(links, channel, k) if rules.from_sinr else 0
+        rank = rank_by_sinr(links, quality, k) if rules.from_sinr else 0
         users[k].start_rank = users[k].rank = rank
         if rank:
-            transfer(cells, links[rank].cell, links[rank].rate, 1, band)
+            transfer(cells, links[rank].cell, links[rank].rate, 1, constants)
             value += links[rank].log_ratio
             users[turn].turn = k
             turn += 1
@@ -92,7 +92,7 @@ def begin(state: State, i: int, radios: Records, channel: Channel) -> None:
         if users[k].rank == 0:
             users[turn].turn = k
             turn += 1
-    episode.start_value = episode.value = value + sharing_terms(cells, band)
+    episode.start_value = episode.value = value + sharing_terms(cells, constants)
 
 
 @allocating_kernel
@@ -118,15 +118,15 @@ def next_user(state: State, i: int) -> int:
 
 
 @kernel
-def _move(cells: Records, before: Record, after: Record, band: Band) -> float:
+def _move(cells: Records, before: Record, after: Record, constants: ObjectiveConstants) -> float:
     """Take a user from one link to another, by way of the macro. Return the change in the objective."""
     gain = 0.0
     if before.cell > 0:
-        transfer(cells, before.cell, before.rate, -1, band)
-        gain -= join_gain(cells, before.cell, before.rate, before.log_ratio, band)
+        transfer(cells, before.cell, before.rate, -1, constants)
+        gain -= join_gain(cells, before.cell, before.rate, before.log_ratio, constants)
     if after.cell > 0:
-        gain += join_gain(cells, after.cell, after.rate, after.log_ratio, band)
-        transfer(cells, after.cell, after.rate, 1, band)
+        gain += join_gain(cells, after.cell, after.rate, after.log_ratio, constants)
+        transfer(cells, after.cell, after.rate, 1, constants)
     return gain
 
 
@@ -143,7 +143,7 @@ def decide(state: State, i: int, rank: int) -> tuple[float, bool]:
         rank = 1 if links[0].cell == NO_CELL else user.rank
     gain = 0.0
     if rank != user.rank:
-        gain = _move(state.cells[i, : episode.num_cells], links[user.rank], links[rank], band_of(rules, episode))
+        gain = _move(state.cells[i, : episode.num_cells], links[user.rank], links[rank], constants_of(rules, episode))
     user.rank = rank
     episode.value += gain
     episode.step += 1

@@ -1,14 +1,20 @@
 """``WBBA/Association-v0`` and ``WBBA/Offloading-v0``: one user decides at each step."""
 
-from wbba_env.model.channel import ChannelModel
+from typing import Any
+
+import numpy as np
+
+from wbba_env._jit.compiler import call_directly
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
+from wbba_env.model.links.channel import ChannelModel
 from wbba_env.model.network import Network
-from wbba_env.problems.base import ProblemEnv, warn_of_varying_info
-from wbba_env.problems.fairness import SNAPSHOT_POLICIES, fairness_problem
+from wbba_env.problems.core.env import ProblemEnv, Step, warn_of_varying_info
+from wbba_env.problems.core.sum_log_rate import SNAPSHOT_POLICIES, sum_log_rate_problem
+from wbba_env.problems.core.vector import PaddingVectorEnv
 from wbba_env.problems.sequential import columns
 from wbba_env.problems.sequential.batch import SequentialBatch, SequentialSettings
-from wbba_env.problems.vector import PaddingVectorEnv
+from wbba_env.problems.sequential.features import decide_and_observe
 from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
 
 _BOTH = {
@@ -40,6 +46,7 @@ class SequentialEnv(ProblemEnv):
     """
 
     batch_class = SequentialBatch
+    _batch: SequentialBatch
 
     def __init__(
         self,
@@ -70,12 +77,23 @@ class SequentialEnv(ProblemEnv):
         warn_of_varying_info("num_users", "association", num_users, settings)
         super().__init__(settings, render_mode)
 
+    def step(self, action: Any) -> Step:
+        """Move the deciding user to the cell behind ``action``, reward the change, and show the next user."""
+        batch = self._batch
+        if batch.feature_state is None:
+            return super().step(action)
+        rank = self._checked(action)
+        rows = np.zeros(batch.row_shape, np.float32)
+        reward, finished = call_directly(decide_and_observe, batch.state, batch.feature_state, rank, rows)
+        self._after_step(finished)
+        return rows.ravel(), reward, bool(finished), False, batch.info() if finished else {}
+
 
 class AssociationEnv(SequentialEnv):
     """Users arrive in turn and each picks a cell for good, knowing nothing of later users' links."""
 
     name = "association"
-    problem = fairness_problem(
+    problem = sum_log_rate_problem(
         name,
         columns.ASSOCIATION,
         online=True,
@@ -88,7 +106,7 @@ class OffloadingEnv(SequentialEnv):
     """From SINR association each user stays or moves, small-cell users first, with the whole network known."""
 
     name = "offloading"
-    problem = fairness_problem(name, columns.OFFLOADING, **_BOTH)
+    problem = sum_log_rate_problem(name, columns.OFFLOADING, **_BOTH)
 
 
 class AssociationVectorEnv(PaddingVectorEnv):

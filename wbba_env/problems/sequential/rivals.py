@@ -1,4 +1,4 @@
-"""Each small cell's best rivals, in order of worth, and what they would gain there.
+"""Each small cell's best rivals, in order of priority, and what they would gain there.
 
 A user's rivals are users whose strongest small cell is the same: those still to come when all are known,
 and otherwise earlier ones who chose the macro.
@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbba_env.compiler import Record, Records, kernel, record
-from wbba_env.model.objective import Band, joint_term
+from wbba_env._jit.compiler import Record, Records, kernel, record
+from wbba_env.model.objective import ObjectiveConstants, joint_term
 
 # How many rivals a cell keeps, which bounds the cost of a step.
 RIVAL_DEPTH = 8
-RIVAL = record(rate=np.float64, log_ratio=np.float64, worth=np.float64)
-# What undoes a user's `enlist`: its place in the list, and the rival that it pushed off the end.
-ENLISTMENT = record(place=np.int64, pushed_off=RIVAL)
+RIVAL = record(rate=np.float64, log_ratio=np.float64, priority=np.float64)
+# What undoes a user's `add_rival`: its place in the list, and the rival that it pushed off the end.
+UNDO = record(place=np.int64, pushed_off=RIVAL)
 
 # Shown where a cell has no rival, and the least that is ever shown.
 _NO_RIVAL_GAIN = -3.0
@@ -25,7 +25,7 @@ _CROWDED_USERS_PER_BEAM = 7.5
 _CROWDED_PATIENCE = 2
 
 
-class Outlook(NamedTuple):
+class CellState(NamedTuple):
     """A small cell and the macro at some point, with their `joint_term`."""
 
     load: float
@@ -37,55 +37,62 @@ class Outlook(NamedTuple):
 
 
 @kernel
-def outlook(
-    load: float, rate_sum: float, backhaul_rate: float, macro_load: float, other_shares: float, band: Band
-) -> Outlook:
-    term = joint_term(load, rate_sum, backhaul_rate, macro_load, other_shares, band)
-    return Outlook(load, rate_sum, backhaul_rate, macro_load, other_shares, term)
+def cell_state(
+    load: float,
+    rate_sum: float,
+    backhaul_rate: float,
+    macro_load: float,
+    other_shares: float,
+    constants: ObjectiveConstants,
+) -> CellState:
+    term = joint_term(load, rate_sum, backhaul_rate, macro_load, other_shares, constants)
+    return CellState(load, rate_sum, backhaul_rate, macro_load, other_shares, term)
 
 
 @kernel
-def joined(now: Outlook, rate: float, band: Band) -> Outlook:
-    """The outlook once a macro user with this link rate has joined."""
-    return outlook(now.load + 1, now.rate_sum + rate, now.backhaul_rate, now.macro_load - 1, now.other_shares, band)
+def joined(now: CellState, rate: float, constants: ObjectiveConstants) -> CellState:
+    """The state once a macro user with this link rate has joined."""
+    return cell_state(
+        now.load + 1, now.rate_sum + rate, now.backhaul_rate, now.macro_load - 1, now.other_shares, constants
+    )
 
 
 @kernel
-def enlist(rivals: Records, count: int, link: Record, worth: float, enlistment: Record) -> None:
+def add_rival(rivals: Records, count: int, link: Record, priority: float, undo: Record) -> None:
     """Add a user to a cell that has ``count`` rivals so far."""
     place = min(count, RIVAL_DEPTH)
-    while place and rivals[place - 1].worth <= worth:
+    while place and rivals[place - 1].priority <= priority:
         if place < RIVAL_DEPTH:
             rivals[place] = rivals[place - 1]
         else:
-            enlistment.pushed_off = rivals[place - 1]
+            undo.pushed_off = rivals[place - 1]
         place -= 1
-    enlistment.place = place
+    undo.place = place
     if place < RIVAL_DEPTH:
         rivals[place].rate = link.measured_rate
         rivals[place].log_ratio = link.measured_log_ratio
-        rivals[place].worth = worth
+        rivals[place].priority = priority
 
 
 @kernel
-def delist(rivals: Records, count: int, enlistment: Record) -> None:
-    """Undo the latest `enlist`."""
-    for place in range(enlistment.place, min(count, RIVAL_DEPTH)):
+def remove_rival(rivals: Records, count: int, undo: Record) -> None:
+    """Undo the latest `add_rival`."""
+    for place in range(undo.place, min(count, RIVAL_DEPTH)):
         if place + 1 < RIVAL_DEPTH:
             rivals[place] = rivals[place + 1]
         else:
-            rivals[place] = enlistment.pushed_off
+            rivals[place] = undo.pushed_off
 
 
 @kernel
-def rival_gains(rivals: Records, count: int, now: Outlook, band: Band) -> tuple[float, float]:
+def rival_gains(rivals: Records, count: int, now: CellState, constants: ObjectiveConstants) -> tuple[float, float]:
     """The first rival's gain, and the best total as rivals join in turn."""
-    crowded = band.num_users > _CROWDED_USERS_PER_BEAM * band.beams
+    crowded = constants.num_users > _CROWDED_USERS_PER_BEAM * constants.beams
     patience = _CROWDED_PATIENCE if crowded else 0
     first = _NO_RIVAL_GAIN
     total = best_total = 0.0
     for depth in range(min(count, RIVAL_DEPTH)):
-        after = joined(now, rivals[depth].rate, band)
+        after = joined(now, rivals[depth].rate, constants)
         gain = rivals[depth].log_ratio + after.term - now.term
         if depth == 0:
             first = max(gain, first)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wbba_env._jit.compiler import Records, call_directly
 from wbba_env.checks import Floats, Ints
-from wbba_env.compiler import Records, call_directly
-from wbba_env.model.measurement import Channel
-from wbba_env.problems.batch import FIRST
-from wbba_env.problems.columns import AVAILABLE
+from wbba_env.model.measurement import LinkQuality
+from wbba_env.problems.core.batch import FIRST
+from wbba_env.problems.observations.columns import AVAILABLE
 from wbba_env.problems.sequential import columns, dynamics, features
 
 
@@ -22,16 +22,16 @@ def offload_by_rule(
     """
     num_users, num_cells = sinr.shape
     state = dynamics.new_state(1, num_users, num_cells, num_cells, from_sinr=True, unified=unified)
-    books = features.new_books(state)
+    feature_state = features.new_feature_state(state)
     links = sinr.copy()
-    dynamics.begin(state, 0, radio, Channel(links, links, np.zeros_like(links), backhaul_rates.copy(), False))
+    dynamics.begin(state, 0, radio, LinkQuality(links, links, np.zeros_like(links), backhaul_rates.copy(), False))
     observations = np.zeros((1, num_cells, len(columns.OFFLOADING)), np.float32)
-    features.observe(state, books, FIRST, observations)
+    features.observe(state, feature_state, FIRST, observations)
     rows = observations[0]
     for _ in range(num_users):
         action = int(np.where(rows[:, AVAILABLE] > 0, rule(rows), -np.inf).argmax())
         rows[:] = 0
-        call_directly(features.decide_and_observe, state, books, action, rows)
+        call_directly(features.decide_and_observe, state, features, action, rows)
     associations = np.empty((1, num_users), np.int64)
     dynamics.fill_associations(state, FIRST, associations)
     return associations[0]

@@ -8,20 +8,20 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from wbba_env._jit.compiler import Records, call_directly
 from wbba_env.arrays import widened
 from wbba_env.checks import MAX_USERS, Flags, Floats, Ints, check_choice, check_number
-from wbba_env.compiler import Records, call_directly
 from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.file_traffic.traffic import BITS_PER_MBIT, LOADS, SIZES_MBIT, Traffic, check_traffic
 from wbba_env.model.network import Network, link_losses
-from wbba_env.model.traffic import BITS_PER_MBIT, LOADS, SIZES_MBIT, Traffic, check_traffic
-from wbba_env.problems import raw
-from wbba_env.problems.batch import Batch, Step
-from wbba_env.problems.decision import Decision
-from wbba_env.problems.features import feature_space
-from wbba_env.problems.problem import Problem
-from wbba_env.problems.settings import Settings
+from wbba_env.problems.core.batch import Batch
+from wbba_env.problems.core.decision import Decision
+from wbba_env.problems.core.problem import Problem
+from wbba_env.problems.core.settings import Settings
+from wbba_env.problems.observations import raw
+from wbba_env.problems.observations.features import feature_space
 from wbba_env.problems.traffic import dynamics, features, offers
-from wbba_env.problems.traffic.replay import Replay
+from wbba_env.problems.traffic.episode_copy import EpisodeCopy
 from wbba_env.problems.traffic.scene import present_scene
 from wbba_env.rendering.scene import Scene
 
@@ -61,7 +61,7 @@ class TrafficBatch(Batch[TrafficSettings]):
         self.num_actions = 1 + settings.num_candidates
         self.action_space = spaces.Discrete(self.num_actions)
         self.traffics: dict[int, Traffic] = {}
-        self._state = dynamics.new_state(
+        self.state = dynamics.new_state(
             num_envs,
             settings.most_users,
             settings.most_cells,
@@ -70,8 +70,8 @@ class TrafficBatch(Batch[TrafficSettings]):
             terminal=settings.reward == "terminal",
             noise_db=settings.noise_db,
         )
-        self._books = offers.new_books(self._state)
-        self._rows = (self.num_actions, len(problem.columns))
+        self.estimates = offers.new_estimates(self.state)
+        self.row_shape = (self.num_actions, len(problem.columns))
         if settings.raw:
             own = {
                 "work": spaces.Box(0, _MOST_SHOWN, (settings.most_cells,)),
@@ -82,24 +82,32 @@ class TrafficBatch(Batch[TrafficSettings]):
         else:
             self.observation_space = feature_space(problem.columns, self.num_actions)
 
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if "_books" in stored:  # Release 0.1 had other names.
+            state, estimates = stored.pop("_state"), stored.pop("_books")
+            stored["state"] = state._replace(episodes=state.episodes.view(dynamics.EPISODE))
+            stored["estimates"] = estimates._replace(cells=estimates.cells.view(offers.CELL_ESTIMATE))
+            stored["row_shape"] = stored.pop("_rows")
+        vars(self).update(stored)
+
     def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
         settings = self.settings
         traffic = options.get("traffic") or settings.traffic
         traffic = traffic or Traffic.poisson(network, settings.load, settings.size_mbit, int(self.seeds[i]))
         self.traffics[i] = check_traffic(traffic, network)
         self._make_room(network)
-        users = self._state.users[i, : network.num_users]
+        users = self.state.users[i, : network.num_users]
         users["arrival_s"] = traffic.arrival_s
         users["volume"] = traffic.size_mbit * (BITS_PER_MBIT / network.config.bandwidth_hz)
         backhaul_db = network.backhaul_loss_db.copy()
-        dynamics.prepare(self._state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
-        call_directly(offers.start, self._state, self._books, i)
+        dynamics.prepare(self.state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+        call_directly(offers.start, self.state, self.estimates, i)
 
     def _make_room(self, network: Network) -> None:
-        state = self._state
+        state = self.state
         num_users = network.num_users
         num_cells = 1 + network.num_small_cells
-        self._state = state._replace(
+        self.state = state._replace(
             users=widened(state.users, num_users),
             links=widened(state.links, num_users),
             cells=widened(state.cells, num_cells),
@@ -108,50 +116,42 @@ class TrafficBatch(Batch[TrafficSettings]):
             heaps=widened(widened(state.heaps, num_cells), num_users, axis=2),
             gone=widened(state.gone, num_users),
         )
-        self._books = self._books._replace(cells=widened(self._books.cells, num_cells))
+        self.estimates = self.estimates._replace(cells=widened(self.estimates.cells, num_cells))
 
     def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
         rewards = np.zeros(self.num_envs)
         terminated = np.zeros(self.num_envs, np.bool_)
-        call_directly(offers.advance, self._state, self._books, indices, actions, rewards, terminated)
+        call_directly(offers.advance, self.state, self.estimates, indices, actions, rewards, terminated)
         return rewards, terminated, np.zeros(self.num_envs, np.bool_)
-
-    def step(self, action: Any) -> Step:
-        if self.settings.raw:
-            return super().step(action)
-        rows = np.zeros(self._rows, np.float32)
-        rank = self.check_action(action)
-        reward, finished = call_directly(features.decide_and_observe, self._state, self._books, rank, rows)
-        return rows.ravel(), reward, bool(finished), False, self.info() if finished else {}
 
     @property
     def offers(self) -> Records:
         """(envs, actions) the `OFFER` behind each action. The next step overwrites it."""
-        return self._books.offers
+        return self.estimates.offers
 
-    def replay(self, i: int) -> Replay:
+    def episode_copy(self, i: int) -> EpisodeCopy:
         """A copy of episode ``i`` at its first arrival."""
-        rules, *by_env = self._state
+        rules, *by_env = self.state
         state = dynamics.State(rules, *(array[i : i + 1].copy() for array in by_env))
-        books = offers.new_books(state)
-        call_directly(offers.start, state, books, 0)
-        return Replay(state, books, books.offers[0])
+        estimates = offers.new_estimates(state)
+        call_directly(offers.start, state, estimates, 0)
+        return EpisodeCopy(state, estimates, estimates.offers[0])
 
     def observe(self, indices: Ints) -> Any:
         if self.settings.raw:
             return self._observe_raw(indices)
-        observations = np.zeros((len(indices), *self._rows), np.float32)
-        call_directly(features.observe, self._books, indices, observations)
+        observations = np.zeros((len(indices), *self.row_shape), np.float32)
+        call_directly(features.observe, self.estimates, indices, observations)
         return observations.reshape(len(indices), -1)
 
     def _observe_raw(self, indices: Ints) -> raw.Raw:
-        state = self._state
+        state = self.state
         episodes = state.episodes[indices]
         running = (episodes["step"] < episodes["num_users"])[:, None]
         users = np.minimum(episodes["step"], episodes["num_users"] - 1)
         links = state.links[indices, users][:, None]
         cells = state.cells[indices]
-        books = self._books.cells[indices]
+        estimates = self.estimates.cells[indices]
         in_network = np.arange(cells.shape[1]) < episodes["num_cells"][:, None]
         observations = raw.observe_raw(
             radios=self.radios[indices],
@@ -163,7 +163,7 @@ class TrafficBatch(Batch[TrafficSettings]):
             noise_db=self.settings.noise_db,
         )
         own = {
-            "work": np.where(in_network, books["stretched_tags"] - books["stretch_sum"] * cells["clock"], 0.0),
+            "work": np.where(in_network, estimates["stretched_tags"] - estimates["stretch_sum"] * cells["clock"], 0.0),
             "file": running * state.users["volume"][indices, users][:, None],
             "remaining": ((episodes["num_users"] - 1 - users) / episodes["beams"] / _REMAINING_SCALE)[:, None],
         }
@@ -172,22 +172,22 @@ class TrafficBatch(Batch[TrafficSettings]):
 
     def informative(self) -> Flags:
         """An episode has an info once it is over."""
-        return self._state.episodes["step"] == self._state.episodes["num_users"]
+        return self.state.episodes["step"] == self.state.episodes["num_users"]
 
     def _associations(self, indices: Ints) -> Ints:
-        state = self._state
+        state = self.state
         cells = np.take_along_axis(state.links["cell"][indices], state.users["rank"][indices][..., None], axis=2)
         decided = np.arange(state.users.shape[1]) < state.episodes["step"][indices, None]
         return np.where(decided, cells[..., 0], NO_CELL)
 
     def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
-        episodes = self._state.episodes[indices]
+        episodes = self.state.episodes[indices]
         mean_delay_s = episodes["total_delay_s"] / episodes["num_users"]
         return {"association": self._associations(indices), "mean_delay_s": mean_delay_s}
 
     def association(self, i: int) -> Ints:
         """The cell that each user picked; -1 for those who have yet to."""
-        return self._associations(np.array([i]))[0, : self._state.episodes["num_users"][i]]
+        return self._associations(np.array([i]))[0, : self.state.episodes["num_users"][i]]
 
     def action_masks(self) -> Flags:
         """A finished episode offers action 0."""
@@ -196,7 +196,7 @@ class TrafficBatch(Batch[TrafficSettings]):
         return masks
 
     def decision(self, i: int) -> Decision | None:
-        episode = self._state.episodes[i]
+        episode = self.state.episodes[i]
         if episode["step"] == episode["num_users"]:
             return None
         offered = self.offers["cell"][i : i + 1].copy()
@@ -212,7 +212,7 @@ class TrafficBatch(Batch[TrafficSettings]):
 
     def scene(self, i: int) -> Scene:
         association = self.association(i)
-        association[self._state.gone[i, : self._state.episodes["num_gone"][i]]] = NO_CELL
+        association[self.state.gone[i, : self.state.episodes["num_gone"][i]]] = NO_CELL
         return present_scene(self.network(i), self.traffics[i], association, self.decision(i))
 
 

@@ -1,6 +1,6 @@
 """The columns of an action's row. Times are in units of the usual file's: its mean time on one macro beam so far."""
 
-from wbba_env.problems.columns import BACKHAUL_SCALE, GAIN_SCALE, LOAD_SCALE, SHARED, Column
+from wbba_env.problems.observations.columns import BACKHAUL_SCALE, GAIN_SCALE, LOAD_SCALE, SHARED, Column
 
 # Each scale is a typical value at the defaults, which then shows as one half.
 LINK_SCALE = 4.0
@@ -28,8 +28,8 @@ COLUMNS = (
     Column("usual_yield", YIELD_SCALE, "q, the yield that the cell can keep up; for the macro, of all cells per beam"),
     Column("lead", LEAD_SCALE, "s / t - q"),
     Column("relief", RELIEF_SCALE, "s / t times the macro's users per beam"),
-    Column("mean_yield", MEAN_YIELD_SCALE, "the mean of s / t over the cell's suitors so far; for the macro, over all"),
-    Column("pressure", PRESSURE_SCALE, "the work a second that suitors above q bring; for the macro, the cells' mean"),
+    Column("mean_yield", MEAN_YIELD_SCALE, "the mean of s / t over the users covered so far; for the macro, over all"),
+    Column("pressure", PRESSURE_SCALE, "the work a second of covered users above q; for the macro, the cells' mean"),
     Column("demand", DEMAND_SCALE, "share of arrivals whose strongest cell it is; for the macro, `load` so far less 1"),
     Column("utilisation", None, "the part of the time that the cell, or a macro beam, was lately busy"),
     Column("remaining", REMAINING_SCALE, "users still to come, per beam"),

@@ -1,7 +1,7 @@
 """How an episode of file traffic moves, under the true rates. Nothing here knows how it is observed.
 
 The delays of all users add up to the integral over time of the number present. A step's dense reward is minus that
-integral up to the next arrival, and minus the rise in the `outlook_s`, both over the number of users. The outlook is 0
+integral up to the next arrival, and minus the rise in `potential_s`, both over the number of users. That is 0
 while nobody is present, so it cancels over an episode; it only brings a choice's cost forward to the step that made it.
 """
 
@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wbba_env._jit.compiler import Records, allocating_kernel, kernel, one_record, record
 from wbba_env.checks import Floats
-from wbba_env.compiler import Records, allocating_kernel, kernel, one_record, record
-from wbba_env.model import streams
 from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.file_traffic.queues import FILE, NOBODY, QUEUE, Queues, admit, empty, run
+from wbba_env.model.links import streams
 from wbba_env.model.measurement import sense
-from wbba_env.model.serving_queues import FILE, NOBODY, QUEUE, Queues, admit, empty, run
-from wbba_env.problems.links import LINK, rank_links
-from wbba_env.problems.traffic.outlook import TAGS, clear, count_arrival, count_departure, outlook_s
+from wbba_env.problems.observations.links import LINK, rank_links
+from wbba_env.problems.traffic.potential import TAGS, clear, count_arrival, count_departure, potential_s
 
 REWARD_MODES = ("dense", "terminal")
 
@@ -26,7 +26,7 @@ RULES = record(unified=np.bool_, terminal=np.bool_, noise_db=np.float64)
 EPISODE = record(
     beams=np.float64,
     total_delay_s=np.float64,
-    outlook_s=np.float64,
+    potential_s=np.float64,
     num_users=np.int64,
     num_cells=np.int64,
     step=np.int64,
@@ -77,14 +77,14 @@ def _queues(state: State, i: int) -> Queues:
 def prepare(state: State, i: int, seed: np.uint64, radios: Records, loss_db: Floats, backhaul_db: Floats) -> None:
     """Measure a network for episode ``i``, whose users' arrivals and volumes are set."""
     stream = streams.open_stream(seed, streams.MEASUREMENT)
-    channel = sense(stream, radios, loss_db, backhaul_db, state.rules[0].noise_db)
+    quality = sense(stream, radios, loss_db, backhaul_db, state.rules[0].noise_db)
     episode = state.episodes[i]
     episode.num_users, episode.num_cells = loss_db.shape
     episode.beams = radios[0].beam_group_size
-    for j, backhaul_rate in enumerate(channel.backhaul_rates):
+    for j, backhaul_rate in enumerate(quality.backhaul_rates):
         state.cells[i, 1 + j].backhaul_rate = backhaul_rate
     for k in range(episode.num_users):
-        rank_links(state.links[i, k], radios[0], channel, k)
+        rank_links(state.links[i, k], radios[0], quality, k)
 
 
 @kernel
@@ -92,7 +92,7 @@ def rewind(state: State, i: int) -> None:
     """Put episode ``i`` at its first arrival, with empty cells."""
     episode = state.episodes[i]
     episode.step = episode.num_gone = 0
-    episode.total_delay_s = episode.outlook_s = 0.0
+    episode.total_delay_s = episode.potential_s = 0.0
     empty(state.cells[i])
     for tags in state.tags[i]:
         clear(tags)
@@ -136,6 +136,6 @@ def decide(state: State, i: int, rank: int) -> tuple[float, bool]:
 
     if state.rules[0].terminal:
         return (-episode.total_delay_s / episode.num_users if finished else 0.0), finished
-    before_s = episode.outlook_s
-    episode.outlook_s = outlook_s(queues, tags, episode.num_users - episode.step)
-    return -(waited_s + episode.outlook_s - before_s) / episode.num_users, finished
+    before_s = episode.potential_s
+    episode.potential_s = potential_s(queues, tags, episode.num_users - episode.step)
+    return -(waited_s + episode.potential_s - before_s) / episode.num_users, finished

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from wbba_env._jit.compiler import Records, call_directly
 from wbba_env.checks import Floats, Ints
-from wbba_env.compiler import Records
-from wbba_env.model.channel import ChannelModel
 from wbba_env.model.config import ConfigLike
+from wbba_env.model.file_traffic.serving import Service, serve
+from wbba_env.model.file_traffic.traffic import DEFAULT_LOAD, DEFAULT_SIZE_MBIT, Traffic
 from wbba_env.model.layouts import LayoutLike
+from wbba_env.model.links.channel import ChannelModel
 from wbba_env.model.network import Network
-from wbba_env.model.serving import Service, serve
-from wbba_env.model.traffic import DEFAULT_LOAD, DEFAULT_SIZE_MBIT, Traffic
-from wbba_env.problems.base import ProblemEnv
-from wbba_env.problems.problem import Measure, Outcome, Problem
+from wbba_env.problems.core.env import ProblemEnv, Step
+from wbba_env.problems.core.problem import Measure, Outcome, Problem
+from wbba_env.problems.core.vector import ProblemVectorEnv
 from wbba_env.problems.traffic.batch import TrafficBatch, TrafficSettings
 from wbba_env.problems.traffic.columns import COLUMNS
-from wbba_env.problems.vector import ProblemVectorEnv
+from wbba_env.problems.traffic.features import decide_and_observe
 from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
 
 DEFAULT_USERS = 2000
@@ -115,6 +116,7 @@ class TrafficEnv(ProblemEnv):
     name = PROBLEM.name
     problem = PROBLEM
     batch_class = TrafficBatch
+    _batch: TrafficBatch
 
     def __init__(
         self,
@@ -155,6 +157,17 @@ class TrafficEnv(ProblemEnv):
             traffic=traffic,
         )
         super().__init__(settings, render_mode)
+
+    def step(self, action: Any) -> Step:
+        """Admit the arriving user to the cell behind ``action``, serve until the next arrives, and show that one."""
+        batch = self._batch
+        if batch.settings.raw:
+            return super().step(action)
+        rank = self._checked(action)
+        rows = np.zeros(batch.row_shape, np.float32)
+        reward, finished = call_directly(decide_and_observe, batch.state, batch.estimates, rank, rows)
+        self._after_step(finished)
+        return rows.ravel(), reward, bool(finished), False, batch.info() if finished else {}
 
     @property
     def traffic(self) -> Traffic:

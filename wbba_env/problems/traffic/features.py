@@ -1,13 +1,13 @@
 """The observation of features: each offer as one row of squashed numbers."""
 
+from wbba_env._jit.compiler import Records, kernel
 from wbba_env.checks import Ints
-from wbba_env.compiler import Records, kernel
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.problems.columns import BACKHAUL_SCALE, GAIN_SCALE, LOAD_SCALE
-from wbba_env.problems.features import Rows, squash
+from wbba_env.problems.observations.columns import BACKHAUL_SCALE, GAIN_SCALE, LOAD_SCALE
+from wbba_env.problems.observations.features import Rows, squash
 from wbba_env.problems.traffic import columns as col
 from wbba_env.problems.traffic.dynamics import State
-from wbba_env.problems.traffic.offers import Books, decide_and_book
+from wbba_env.problems.traffic.offers import Estimates, decide_and_estimate
 
 
 @kernel
@@ -43,15 +43,15 @@ def describe(offers: Records, rows: Rows) -> None:
 
 
 @kernel
-def observe(books: Books, indices: Ints, observations: Rows) -> None:
+def observe(estimates: Estimates, indices: Ints, observations: Rows) -> None:
     """Fill (len(indices), actions, columns) zeros."""
     for place, i in enumerate(indices):
-        describe(books.offers[i], observations[place])
+        describe(estimates.offers[i], observations[place])
 
 
 @kernel
-def decide_and_observe(state: State, books: Books, rank: int, rows: Rows) -> tuple[float, bool]:
+def decide_and_observe(state: State, estimates: Estimates, rank: int, rows: Rows) -> tuple[float, bool]:
     """A whole step of a batch of one, in one call."""
-    outcome = decide_and_book(state, books, 0, rank)
-    describe(books.offers[0], rows)
+    outcome = decide_and_estimate(state, estimates, 0, rank)
+    describe(estimates.offers[0], rows)
     return outcome

@@ -6,10 +6,10 @@ import numpy as np
 
 from wbba_env.checks import Ints
 from wbba_env.model.allocation import NO_CELL
+from wbba_env.model.file_traffic.queues import macro_speed
+from wbba_env.model.file_traffic.traffic import Traffic
 from wbba_env.model.network import Network, link_losses
-from wbba_env.model.serving_queues import macro_speed
-from wbba_env.model.traffic import Traffic
-from wbba_env.problems.decision import Decision
+from wbba_env.problems.core.decision import Decision
 from wbba_env.rendering.scene import Scene
 
 

@@ -1,0 +1,32 @@
+"""Training the plain network, with Stable-Baselines3's own policies."""
+
+from typing import Any
+
+from gymnasium import spaces
+from torch import nn
+
+from wbba_agents.algorithms.dense.agent import DenseAgent
+from wbba_agents.learning.config import TrainConfig
+from wbba_agents.learning.environments import Variants
+from wbba_agents.learning.models import Weights, export_layers, new_model
+from wbba_agents.learning.vec_env import BatchesVecEnv, batches_of
+
+
+def build(config: TrainConfig, variants: Variants) -> Any:
+    env = BatchesVecEnv(batches_of(variants, config.num_envs))
+    space = env.observation_space
+    keyed = isinstance(space, spaces.Dict)
+    for part in space.values() if isinstance(space, spaces.Dict) else [space]:
+        if not isinstance(part, spaces.Box | spaces.MultiBinary):
+            raise ValueError(f"Training needs an observation of arrays, or a Dict of them; {config.env} has {part}.")
+    shape = {"net_arch": list(config.hidden), "activation_fn": nn.ReLU}
+    return new_model(config, "MultiInputPolicy" if keyed else "MlpPolicy", env, shape)
+
+
+def export(model: Any) -> Weights:
+    policy = model.policy
+    network = policy.q_net.q_net if hasattr(policy, "q_net") else [*policy.mlp_extractor.policy_net, policy.action_net]
+    space = model.observation_space
+    parts = space.spaces if isinstance(space, spaces.Dict) else {"": space}
+    shapes = {key: list(part.shape or ()) for key, part in parts.items()}
+    return Weights(DenseAgent, export_layers(network), {"observation_shapes": shapes})

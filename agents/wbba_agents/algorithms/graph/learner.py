@@ -1,0 +1,29 @@
+"""Training the graph network."""
+
+from typing import Any
+
+from wbba_agents.algorithms.graph.agent import GraphAgent
+from wbba_agents.algorithms.graph.algorithm import Reinforce
+from wbba_agents.algorithms.graph.mixture import MixtureVecEnv
+from wbba_agents.algorithms.graph.policy import GraphPolicy
+from wbba_agents.learning.config import TrainConfig
+from wbba_agents.learning.environments import Variants
+from wbba_agents.learning.models import Weights, new_model
+from wbba_agents.learning.vec_env import batches_of
+
+
+def build(config: TrainConfig, variants: Variants) -> Any:
+    if len(set(config.hidden)) > 1:
+        raise ValueError(f"hidden lists the graph network's rounds, which must have one width; got {config.hidden}.")
+    batches = batches_of(variants, config.num_envs, credit=True)
+    for batch in batches:
+        observations, infos = batch.reset(seed=0)
+        if "credit" not in infos or not isinstance(observations, dict):
+            raise ValueError('policy graph needs observation="raw" and credit=True in every variant; leave them out.')
+    shape = {"rounds": len(config.hidden), "width": config.hidden[0]}
+    return new_model(config, GraphPolicy, MixtureVecEnv(batches), shape, Reinforce)
+
+
+def export(model: Any) -> Weights:
+    weights = {name: weight.detach().numpy().copy() for name, weight in model.policy.weights.items()}
+    return Weights(GraphAgent, weights, {})

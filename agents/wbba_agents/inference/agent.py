@@ -1,0 +1,215 @@
+"""A trained policy, run in NumPy."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from os import PathLike
+from typing import Any, ClassVar, Self
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wbba_agents.inference.spec import AgentSpec
+from wbba_baselines import Solution
+from wbba_env import Network
+from wbba_env.checks import Ints, check_backhaul, check_integer, check_number, real_array
+from wbba_env.files.storage.archive import Arrays, write_archive
+from wbba_env.model.measurement import MAX_NOISE_DB
+from wbba_env.problems.observations.columns import AVAILABLE, BACKHAUL_RATE, PRESENT
+from wbba_env.problems.observations.raw import NOISE_SCALE
+from wbba_env.problems.registry import SHORT_NAMES, find_spec, takes, where_to_play
+
+FORMAT_VERSION = 2
+Array = NDArray[np.float32]
+Layer = tuple[Array, Array]
+# Squashed nats are spread out again, up to this many, so that a network can add and compare them.
+MOST_NATS = 12.0
+
+
+def check_layers(layers: Sequence[Layer], inputs: int, outputs: int) -> None:
+    """Refuse layers that do not lead from this many inputs to this many outputs."""
+    width = inputs
+    for weight, bias in layers:
+        if bias.ndim != 1 or weight.shape != (len(bias), width) or not np.isfinite(weight.sum() + bias.sum()):
+            raise ValueError("the weights are not finite, or do not fit the observation")
+        width = len(bias)
+    if width != outputs:
+        raise ValueError("the weights do not end in one score for each action")
+
+
+def beside_macro(rows: Array) -> Array:
+    """The network's inputs: each of (..., actions, columns) rows, followed by the macro's."""
+    return np.concatenate([rows, np.broadcast_to(rows[..., :1, :], rows.shape)], axis=-1)
+
+
+def run_layers(layers: Sequence[Layer], x: Array) -> Array:
+    """Apply layers to the rows of ``x``, with ReLU between them."""
+    for weight, bias in layers[:-1]:
+        x = np.maximum(x @ weight.T + bias, 0)
+    weight, bias = layers[-1]
+    return x @ weight.T + bias
+
+
+class Agent:
+    """Scores each offered row, beside the macro's row, with one small network, and takes the best.
+
+    An agent with another kind of network is a subclass that overrides `_prepare` and `_score`.
+
+    Attributes:
+        env: the name of the problem that it plays, such as ``offloading``.
+        candidates: the number of small cells that it was offered.
+        backhaul: the mode that it was trained in.
+        layers: the (weight, bias) of each layer, with ReLU between them.
+        info: how it was trained: algorithm, seed, steps and validation result.
+    """
+
+    # Names the kind of network in files, and the observation that it reads; None is whatever it was trained on.
+    _kind: ClassVar[str] = "rows"
+    _observation: ClassVar[str | None] = "features"
+
+    def __init__(
+        self,
+        layers: Sequence[Layer],
+        env: str,
+        candidates: int,
+        backhaul: str,
+        info: Mapping[str, Any],
+        *,
+        form: AgentSpec | None = None,
+    ) -> None:
+        self.env = env
+        self.backhaul = check_backhaul(backhaul)
+        self.candidates = check_integer("candidates", candidates, 1, 10_000)
+        self.info = dict(info)
+        self.layers = list(layers)
+        self._spec = form or AgentSpec.named(env, candidates)
+        self._rng = np.random.default_rng(0)
+        self._prepare()
+
+    @property
+    def _reads(self) -> str:
+        """The kind of observation that this agent needs."""
+        return self._observation or ("features" if "" in self.info["observation_shapes"] else "raw")
+
+    def _prepare(self) -> None:
+        """Check the layers, and work out what every call of `_score` needs."""
+        self._nats = np.array(self._spec.in_nats, np.float32)
+        check_layers(self.layers, 2 * len(self._nats), 1)
+
+    def _score(self, observation: Any) -> Array:
+        """A score for each action, along the last axis. The axes before it are those of the action."""
+        rows = self._as_rows(observation)
+        rows = np.divide(rows, np.maximum(1 - self._nats * np.abs(rows), 1 / (1 + MOST_NATS)), dtype=np.float32)
+        pairs = beside_macro(rows)
+        scores = run_layers(self.layers, pairs.reshape(-1, pairs.shape[-1])).reshape(rows.shape[:-1])
+        return np.where(rows[..., AVAILABLE] > 0, scores, -np.inf)
+
+    def _as_rows(self, observation: Any) -> Array:
+        spec = self._spec
+        plays = f"This agent plays the {self.env} environment with candidates={self.candidates}"
+        if isinstance(observation, Mapping | gymnasium.spaces.GraphInstance):
+            raise ValueError(f'{plays} and reads features, but got a raw observation. Use observation="features".')
+        array = real_array("observation", observation).astype(np.float32)
+        shape = (spec.num_actions, len(spec.in_nats))
+        size = spec.num_actions * len(spec.in_nats)
+        if array.ndim in (1, 2) and not spec.all_users and array.shape[-1] == size:
+            return array.reshape(*array.shape[:-1], *shape)
+        if array.ndim in (1, 2) and spec.all_users and array.shape[-1] % size == 0:
+            rows = array.reshape(*array.shape[:-1], -1, *shape)
+            # The size alone fits other layouts too. In this one, each user has one present cell and the macro first.
+            exists = rows[..., AVAILABLE].any(axis=-1)
+            if (rows[..., PRESENT].sum(axis=-1) == exists).all() and not rows[..., 0, BACKHAUL_RATE].any():
+                return rows
+        raise ValueError(
+            f"{plays}, which gives {size} values a user. An observation of shape {array.shape} comes from "
+            "another environment, or another number of candidates."
+        )
+
+    def predict(
+        self,
+        observation: ArrayLike | Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        **_: Any,
+    ) -> tuple[Ints, None]:
+        """Stable-Baselines3's ``predict``: the best action, or with ``deterministic=False`` a softmax sample."""
+        scores = self._score(observation)
+        if not deterministic:
+            return (scores + self._rng.gumbel(size=scores.shape)).argmax(axis=-1), None
+        return scores.argmax(axis=-1), None
+
+    def solve(
+        self, network: Network, backhaul: str | None = None, *, measurement_noise_db: float | None = None
+    ) -> Solution:
+        """One pass of the agent's own decisions, with no search or repair; by default in its own backhaul mode.
+
+        If ``network`` holds measurements, ``measurement_noise_db`` tells an agent that reads raw observations the
+        spread of their errors; by default, that of the environment it trained in. No error is added, and the
+        solution's rates are those that ``network`` promises.
+        """
+        if self._spec.decides != "snapshot":
+            raise ValueError(
+                f"This agent plays {self._spec.env_id} over time. "
+                f"Use it with {where_to_play(self._spec.decides)}, or with predict()."
+            )
+        if not isinstance(network, Network):
+            raise ValueError(f"network must be a Network, got {type(network).__name__}.")
+        backhaul = self.backhaul if backhaul is None else check_backhaul(backhaul)
+        noise_db = self._spec.noise_db
+        if measurement_noise_db is not None:
+            noise_db = check_number("measurement_noise_db", measurement_noise_db, 0, MAX_NOISE_DB)
+        return Solution(**vars(network.allocate(self._associate(network, backhaul, noise_db), backhaul)))
+
+    def _associate(self, network: Network, backhaul: str, noise_db: float) -> Ints:
+        """Play ``network`` once, taking it as it is for the measurements."""
+        spec = find_spec(SHORT_NAMES.get(self.env, self._spec.env_id) if self._observation else self._spec.env_id)
+        wanted: dict[str, Any] = {
+            "backhaul": backhaul,
+            "candidates": self.candidates,
+            "observation": self._observation or self._spec.observation,
+            "measurement_noise_db": 0.0,
+        }
+        settings = {name: value for name, value in wanted.items() if value is not None and takes(spec, name)}
+        env: Any = gymnasium.make(spec, network=network, disable_env_checker=True, **settings)
+        observation, info = env.reset(seed=0)
+        ended = False
+        while not ended:
+            if isinstance(observation, dict) and "noise" in observation:
+                observation["noise"][:] = noise_db / NOISE_SCALE
+            observation, _, terminated, truncated, info = env.step(self.predict(observation)[0])
+            ended = terminated or truncated
+        return info["association"]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the weights and a JSON header to one ``.npz`` file."""
+        header = {
+            "network": self._kind,
+            "env": self.env,
+            "candidates": self.candidates,
+            "backhaul": self.backhaul,
+            "form": asdict(self._spec),
+            "info": self.info,
+        }
+        write_archive(path, "agent", FORMAT_VERSION, header, self._arrays())
+
+    def _arrays(self) -> Arrays:
+        arrays: Arrays = {}
+        for i, (weight, bias) in enumerate(self.layers):
+            arrays |= {f"weight_{i}": weight, f"bias_{i}": bias}
+        return arrays
+
+    @classmethod
+    def _from_file(cls, header: Mapping[str, Any], arrays: Arrays) -> Self:
+        """Undo `save`. Format 1 has no `AgentSpec`, since it knew only ids of our own."""
+        weights = {key: real_array(key, value).astype(np.float32) for key, value in arrays.items()}
+        layers = [(weights[f"weight_{i}"], weights[f"bias_{i}"]) for i in range(len(arrays) // 2)]
+        form = AgentSpec.from_json(header["form"]) if "form" in header else None
+        return cls(layers, header["env"], header["candidates"], header["backhaul"], header["info"], form=form)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        """Pickles of release 0.1 hold the spec as ``_form``."""
+        vars(self).update({"_spec" if name == "_form" else name: value for name, value in stored.items()})
+
+    def __repr__(self) -> str:
+        return f"Agent(env={self.env!r}, candidates={self.candidates}, backhaul={self.backhaul!r})"

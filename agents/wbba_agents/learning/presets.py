@@ -1,0 +1,97 @@
+"""The tuned training values, and which of them suit an environment."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+from gymnasium.envs.registration import EnvSpec
+
+from wbba_env.checks import check_choice
+from wbba_env.model.config import read_toml
+from wbba_env.problems.core.episodes import layers, reshaping_layers
+from wbba_env.problems.registry import check_arguments, declared_problem, is_native, takes
+
+PRESETS = Path(__file__).with_name("configs")
+_TABLES = ("environment", "radio", "source", "hyperparameters")
+# The arguments that decide what kind of observation and reward an environment has.
+_DECISIVE = ("observation", "backhaul")
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """``base`` with ``changes``; a table changes key by key."""
+    merged = {**base, **changes}
+    for name in _TABLES:
+        for part in (base, changes):
+            if not isinstance(part.get(name, {}), Mapping):
+                raise ValueError(f"{name} must be a table of settings, got {part[name]!r}.")
+        merged[name] = {**base.get(name, {}), **changes.get(name, {})}
+    return merged
+
+
+def _fits(policy: str, env: Any) -> bool:
+    """Whether a kind of network can read this environment. All but ``dense`` know the layout of its observation."""
+    if policy == "dense":
+        return True
+    reads_raw = policy != "rows"
+    return not reshaping_layers(env) and reads_raw == isinstance(env.observation_space, gymnasium.spaces.Dict)
+
+
+def _suits_graph(spec: EnvSpec, environment: Mapping[str, Any]) -> bool:
+    """The graph network learns from the problem's own credit, which would ignore the rewards of a wrapper."""
+    if not (is_native(spec) and takes(spec, "credit")):
+        return False
+    return (spec.kwargs | dict(environment)).get("observation", "raw") == "raw"
+
+
+def usual_algorithm(spec: EnvSpec, given: Mapping[str, Any]) -> str:
+    """The algorithm of a configuration that names none."""
+    graph = given["policy"] == "graph" if "policy" in given else _suits_graph(spec, given["environment"])
+    return "reinforce" if graph else "ppo"
+
+
+def _read(stem: str, algo: str) -> dict[str, Any] | None:
+    """The values in ``STEM-ALGO.toml``; None if there are none for any algorithm."""
+    algos = [
+        path.stem.rpartition("-")[2] for path in sorted(PRESETS.glob("*.toml")) if path.stem.rpartition("-")[0] == stem
+    ]
+    if not algos:
+        return None
+    check_choice("For this environment and observation, algo", algo, algos)
+    return read_toml(PRESETS / f"{stem}-{algo}.toml")
+
+
+def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The problem's own values if their network fits the environment, and otherwise general ones."""
+    check_arguments(spec, given["environment"], f"A setting of the {given['env']} environment")
+    settings = {name: x for name, x in given["environment"].items() if name in _DECISIVE}
+    padded = {"pad_info": True} if is_native(spec) and takes(spec, "pad_info") else {}
+    env: Any = gymnasium.make(spec, **settings | padded)
+    problem = declared_problem(env.unwrapped, spec.id)
+    if any(hasattr(layer, "obs_rms") and layer.update_running_mean for layer in layers(env)):
+        raise ValueError(
+            f"{spec.id} normalises observations by running statistics, which a run folder cannot hold. "
+            "Train it with Stable-Baselines3 directly, or register it without that wrapper."
+        )
+    if given["algo"] == "reinforce":
+        if not _suits_graph(spec, given["environment"]):
+            raise ValueError(
+                "algo reinforce and policy graph need raw observations and each user's credit, which only "
+                f"--env snapshot and noisy-snapshot give, without wrappers. Use algo ppo for {given['env']}."
+            )
+        return read_toml(PRESETS / "graph-reinforce.toml")
+    if given.get("policy") == "graph":
+        raise ValueError(f"policy graph trains only with algo reinforce, got {given['algo']}.")
+    own = _read(problem.name, given["algo"]) or _read("rows", given["algo"]) or {}
+    policy = given.get("policy", own.get("policy", "rows"))
+    if not _fits(policy, env):
+        if "policy" in given:
+            raise ValueError(f"policy {policy} cannot read the observations of {spec.id}; use policy = dense.")
+        policy = "dense"
+    values = own if policy == own.get("policy", "rows") else _read(policy, given["algo"]) or {}
+    by_cell = problem.rewards_by_cell and is_native(spec) and policy == "rows"
+    if given.get("credit") == "cell" and not by_cell:
+        raise ValueError(f"credit must be episode for {given['env']}, whose rewards do not split by cell.")
+    if not by_cell or env.unwrapped.backhaul == "unified":
+        values["credit"] = "episode"
+    return values

@@ -1,0 +1,134 @@
+"""Run folders."""
+
+import csv
+import io
+import json
+import platform
+import re
+import shutil
+from contextlib import suppress
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from wbba_agents.inference.loading import AGENT_FILE
+from wbba_env import Network
+from wbba_env.files.storage.archive import Arrays, check_format, read_archive, stamped, write_archive
+from wbba_env.files.storage.atomic import write_json, write_text
+
+# Version 2 of run.json adds settings to the configuration. Their defaults are what version 1 did.
+FORMAT_VERSION = 2
+CHECKPOINT_VERSION = 1
+RUN_FILE = "run.json"
+CHECKPOINT_FILE = "checkpoint.npz"
+LOCK_FILE = ".lock"
+PROGRESS_FILE = "progress.csv"
+CURVE_FILE = "learning_curve.png"
+TENSORBOARD_FOLDER = "tensorboard"
+COMPARISON_FOLDER = "comparison"
+_COMPARISON_INDEX = "results.json"
+# The benchmark's index lists the files beside it. Its format 1 does not, and always wrote these.
+UNLISTED_FILES = ("networks.csv", "table.md", "table.tex", "gains.png", "rates.png")
+_LIBRARIES = ("wbba-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    """The content of a folder's ``run.json``."""
+    path = folder / RUN_FILE
+    if not path.is_file():
+        raise FileNotFoundError(f"{folder} is not a run folder: it has no {RUN_FILE}.")
+    run = check_format(path, path.read_bytes(), "run", FORMAT_VERSION)
+    for key in ("config", "network_fingerprint"):
+        if key not in run:
+            raise ValueError(f"{path} is damaged: {key!r} is missing.")
+    return run
+
+
+def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
+    """Refuse to train into a folder that holds something, unless it is a run and that was asked for."""
+    if resume and overwrite:
+        raise ValueError("Give --resume or --overwrite, not both.")
+    if (folder / RUN_FILE).exists():
+        if not (resume or overwrite):
+            raise FileExistsError(f"{folder} already holds a run. Use --resume, --overwrite or another --out.")
+    elif folder.exists() and (folder.is_file() or any(not path.name.startswith(".") for path in folder.iterdir())):
+        raise FileExistsError(f"{folder} exists and is not a run folder. Choose a new or empty one with --out.")
+
+
+def continue_run(folder: Path, stored: dict[str, Any], wanted: dict[str, Any], sample: Network) -> None:
+    """Check that a resumed run has the configuration that was ``stored``, with as many steps or more."""
+    run = read_run(folder)
+    for name in stored:
+        if name != "steps" and stored[name] != wanted[name]:
+            raise ValueError(
+                f"{folder} was started with {name} = {stored[name]}, so it cannot resume with {wanted[name]}."
+            )
+    if run["network_fingerprint"] != sample.fingerprint:
+        raise ValueError(f"{folder} was started on other networks; resume it with the same files or generator.")
+    if wanted["steps"] < stored["steps"]:
+        raise ValueError(f"steps must be at least {stored['steps']} to resume {folder}, got {wanted['steps']}.")
+    if wanted["steps"] > stored["steps"]:
+        _discard_comparisons_of(folder)
+        write_json(folder / RUN_FILE, run | {"config": wanted, "format_version": FORMAT_VERSION})
+
+
+def _discard_comparison(folder: Path) -> None:
+    """Remove the benchmark of agents that are about to change. Files that it did not write stay."""
+    comparison = folder / COMPARISON_FOLDER
+    try:
+        index = json.loads((comparison / _COMPARISON_INDEX).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return
+    if isinstance(index, dict) and index.get("format") == "wbba-results":
+        for name in (*index.get("files", UNLISTED_FILES), _COMPARISON_INDEX):
+            (comparison / Path(name).name).unlink(missing_ok=True)
+        with suppress(OSError):
+            comparison.rmdir()
+
+
+def _discard_comparisons_of(run: Path) -> None:
+    """Its own, and the one that the runs of several seeds share."""
+    _discard_comparison(run)
+    if re.fullmatch(r"seed-\d+", run.name) and (run / RUN_FILE).exists():
+        _discard_comparison(run.parent)
+
+
+def start_run(folder: Path, config: dict[str, Any], sample: Network) -> None:
+    """Clear the files of any earlier run, and record the new one."""
+    _discard_comparisons_of(folder)
+    for name in (CHECKPOINT_FILE, AGENT_FILE, PROGRESS_FILE, CURVE_FILE):
+        (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / TENSORBOARD_FOLDER, ignore_errors=True)
+    content = {
+        "config": config,
+        "seed": config["seed"],
+        "radio": asdict(sample.config),
+        "network_fingerprint": sample.fingerprint,
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+    }
+    write_json(folder / RUN_FILE, stamped("run", FORMAT_VERSION, content))
+
+
+def write_checkpoint(
+    folder: Path, history: list[dict[str, float]], references: dict[str, float], state: Arrays
+) -> None:
+    """Save what resuming needs, then the log that follows from it."""
+    write_archive(
+        folder / CHECKPOINT_FILE,
+        "checkpoint",
+        CHECKPOINT_VERSION,
+        {"history": history, "references": references},
+        state,
+    )
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list({name: None for row in history for name in row}), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(history)
+    write_text(folder / PROGRESS_FILE, text.getvalue())
+
+
+def read_checkpoint(folder: Path) -> tuple[list[dict[str, float]], dict[str, float], Arrays]:
+    """The validation history, the references' results and the model's state."""
+    header, state = read_archive(folder / CHECKPOINT_FILE, "checkpoint", CHECKPOINT_VERSION)
+    return header["history"], header["references"], state

@@ -1,0 +1,1 @@
+"""The proven optimum and the paper's mixed-integer solver."""

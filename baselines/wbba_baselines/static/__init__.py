@@ -1,0 +1,1 @@
+"""Policies that give one association for a still network."""

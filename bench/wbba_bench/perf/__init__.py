@@ -1,0 +1,1 @@
+"""What ``wbba speed`` measures."""

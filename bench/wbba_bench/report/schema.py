@@ -1,0 +1,111 @@
+"""What results record of their problem, so that they can be shown without it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from wbba_env.problems.core.problem import Measure, Problem
+
+
+@dataclass(frozen=True)
+class ReportSchema:
+    """The fields are those of `Problem`, except for these.
+
+    Attributes:
+        titles: of the scenarios.
+        has_queues: whether rows hold the cells' queues over the first episode.
+    """
+
+    objective: Measure
+    unit: str
+    minimise: bool
+    measures: tuple[Measure, ...]
+    distribution: tuple[str, ...]
+    floor: str
+    ceiling: str
+    episode_word: str
+    over_time: bool
+    titles: tuple[str, ...]
+    has_queues: bool = False
+
+    @classmethod
+    def of(cls, problem: Problem, titles: Iterable[str]) -> Self:
+        return cls(
+            objective=problem.objective,
+            unit=problem.unit,
+            minimise=problem.minimise,
+            measures=problem.measures,
+            distribution=problem.distribution or (),
+            floor=problem.floor,
+            ceiling=problem.ceiling,
+            episode_word=problem.episode_word,
+            over_time=problem.over_time,
+            titles=tuple(titles),
+            has_queues=problem.queues is not None,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        measures = {"objective": self.objective._asdict(), "measures": [each._asdict() for each in self.measures]}
+        return vars(self) | measures | {"distribution": list(self.distribution), "titles": list(self.titles)}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        fields = dict(stored)
+        fields["objective"] = Measure(**stored["objective"])
+        fields["measures"] = tuple(Measure(**each) for each in stored["measures"])
+        fields |= {name: tuple(stored[name]) for name in ("distribution", "titles")}
+        return cls(**fields)
+
+    @property
+    def sign(self) -> int:
+        """Turns a difference in the objective into a gain."""
+        return -1 if self.minimise else 1
+
+    @property
+    def sampled(self) -> str:
+        """The word for one sample of the distribution, such as ``rate``."""
+        samples, _ = self.distribution
+        return samples.removesuffix("_s").removesuffix("s")
+
+
+def on_truth(anchor: str) -> str:
+    """The label of an anchor of the score that is spared the measurement noise."""
+    return f"true {anchor}"
+
+
+def anchors(schema: ReportSchema, labels: Iterable[str]) -> tuple[str, str]:
+    """The labels, among a scenario's, that score 0 and 1."""
+    if on_truth(schema.floor) in labels:
+        return on_truth(schema.floor), on_truth(schema.ceiling)
+    return schema.floor, schema.ceiling
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The content of `Results`, from which tables and plots are made."""
+
+    request: dict[str, Any]
+    rows: list[dict[str, Any]]
+    seed_spreads: list[dict[str, Any]]
+    schema: ReportSchema
+
+    def rows_of(self, scenario: int) -> list[dict[str, Any]]:
+        return [row for row in self.rows if row["scenario"] == scenario]
+
+    def varying(self) -> list[str]:
+        """The settings in which the scenarios differ."""
+        scenarios = self.request["scenarios"]
+        names = [name for name in scenarios[0] if name not in ("radio", "first_network")]
+        return [name for name in names if any(each.get(name) != scenarios[0][name] for each in scenarios)]
+
+    def axis(self) -> str | None:
+        """The setting to draw curves against: the only one that varies, if it is a number."""
+        varying = self.varying()
+        numbers = all(isinstance(each.get(name), int | float) for each in self.request["scenarios"] for name in varying)
+        return varying[0] if numbers and len(varying) == 1 else None
+
+    def plots(self) -> dict[str, str]:
+        """The file of each kind of plot that these findings have."""
+        distribution = {"distribution": f"{self.schema.sampled}s.png"} if self.schema.distribution else {}
+        queues = {"queues": "queues.png"} if self.schema.has_queues else {}
+        return {"gains": "gains.png"} | distribution | queues | ({"curves": "curves.png"} if self.axis() else {})

@@ -1,0 +1,183 @@
+"""Paired statistics over networks, and over training seeds."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from wbba_bench.report.schema import ReportSchema, anchors
+from wbba_bench.runner.measurement import by_episode
+from wbba_env.checks import Floats, Ints
+from wbba_env.files.storage.archive import Arrays
+from wbba_env.problems.core.problem import Measure
+
+RESAMPLES = 2000
+# Results closer than this are a tie.
+_TIE = 1e-9
+# Resampled samples are rounded up to this many of the pooled samples' own quantiles. Fewer samples stay exact.
+_LEVELS = 4001
+_RESAMPLES_AT_ONCE = 100
+PERCENTILES = np.arange(1, 100) / 100
+
+
+def resamples(count: int, repeats: int = RESAMPLES) -> Iterator[Ints]:
+    """Bootstrap draws of network indices: the same on every call, so that all policies are paired."""
+    rng = np.random.default_rng(0)
+    return (rng.integers(count, size=count) for _ in range(repeats))
+
+
+def interval(draws: Floats) -> list[float]:
+    """The central 95% of bootstrap draws."""
+    return [float(x) for x in np.nanquantile(draws, [0.025, 0.975])]
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _resampled_sums(values: Floats) -> Iterator[Floats]:
+    """For batches of resamples, the sums of (episodes, columns) values over the episodes that each picks."""
+    count = len(values)
+    draws = resamples(count)
+    while batch := list(islice(draws, _RESAMPLES_AT_ONCE)):
+        yield np.array([np.bincount(picks, minlength=count) for picks in batch], float) @ values
+
+
+def _mean_draws(values: Floats) -> Floats:
+    """(rows, resamples) means of (rows, episodes) values. Equal rows give exactly equal draws."""
+    return np.array([values[:, picks].mean(axis=1) for picks in resamples(values.shape[1])]).T
+
+
+def _counted_quantiles(levels: Floats, at_most: Floats, quantile: float) -> Floats:
+    """As ``np.quantile``, for each row of (rows, levels) counts of the samples that are at most each level."""
+    place = quantile * (at_most[:, -1:] - 1)
+    lower = levels[(at_most <= np.floor(place)).sum(axis=1)]
+    upper = levels[(at_most <= np.ceil(place)).sum(axis=1)]
+    return lower + (upper - lower) * (place[:, 0] % 1)
+
+
+def _measure_draws(measure: Measure, result: Arrays) -> Floats:
+    if measure.samples is None:
+        return _mean_draws(result[measure.key][None])[0]
+    levels = np.unique(result[measure.samples])
+    if len(levels) > _LEVELS:
+        levels = np.quantile(levels, np.linspace(0, 1, _LEVELS))
+    episodes = by_episode(result, measure.samples)
+    at_most = np.array([np.searchsorted(np.sort(samples), levels, side="right") for samples in episodes], float)
+    return np.concatenate([_counted_quantiles(levels, sums, measure.quantile) for sums in _resampled_sums(at_most)])
+
+
+def _value(measure: Measure, result: Arrays) -> float:
+    if measure.samples is None:
+        return float(result[measure.key].mean())
+    return float(np.quantile(result[measure.samples], measure.quantile))
+
+
+def _measured(measure: Measure, results: Mapping[str, Arrays], against: str, repeated: bool) -> dict[str, Any]:
+    """Each policy's figures for one measure."""
+    key = measure.key
+    values = {label: _value(measure, result) for label, result in results.items()}
+    figures: dict[str, Any] = {label: {key: _number(value)} for label, value in values.items()}
+    if measure.interval:
+        draws = {label: _measure_draws(measure, result) for label, result in results.items()}
+        for label, own in figures.items():
+            own[f"{key}_interval"] = interval(draws[label]) if repeated else None
+            own[f"{key}_difference"] = _number(values[label] - values[against])
+            own[f"{key}_difference_interval"] = interval(draws[label] - draws[against]) if repeated else None
+    return figures
+
+
+def _scores(gains: Floats, spans: Any) -> Floats:
+    """NaN where the ceiling is no better than the floor."""
+    return gains / np.where(spans > _TIE, spans, np.nan)
+
+
+def _compared(schema: ReportSchema, results: Mapping[str, Arrays], against: str) -> dict[str, dict[str, Any]]:
+    """Each policy's objective, and how it stands to the anchors and to ``against``."""
+    key, labels = schema.objective.key, list(results)
+    floor, ceiling = anchors(schema, labels)
+    values = schema.sign * np.array([results[label][key] for label in labels])
+    merits = dict(zip(labels, values, strict=True))
+    draws = dict(zip(labels, _mean_draws(values), strict=True))
+    span = merits[ceiling].mean() - merits[floor].mean()
+    bound = results[ceiling]["upper_bound"].mean()
+    repeated = values.shape[1] > 1
+    rows = {}
+    for label, merit in merits.items():
+        gain = merit.mean() - merits[floor].mean()
+        gain_draws = draws[label] - draws[floor]
+        score = _number(_scores(gain, span))
+        score_draws = _scores(gain_draws, draws[ceiling] - draws[floor])
+        lead = merit - merits[against]
+        rows[label] = {
+            key: float(results[label][key].mean()),
+            f"{key}_interval": interval(schema.sign * draws[label]) if repeated else None,
+            "gain_over_sinr": float(gain),
+            "gain_interval": interval(gain_draws) if repeated else None,
+            "score": score,
+            "score_interval": interval(score_draws) if repeated and score is not None else None,
+            "gap_to_bound": _number(bound - merit.mean()),
+            "lead": float(lead.mean()),
+            "lead_interval": interval(draws[label] - draws[against]) if repeated else None,
+            "win_rate": float((lead > _TIE).mean()),
+            "tie_rate": float((abs(lead) <= _TIE).mean()),
+        }
+    return rows
+
+
+def summarise(schema: ReportSchema, results: Mapping[str, Arrays], against: str) -> dict[str, dict[str, Any]]:
+    """A row for each policy measured on one scenario. The anchors and ``against`` must be among them."""
+    rows = _compared(schema, results, against)
+    repeated = len(results[against]["seconds"]) > 1
+    extras = [Measure("seconds")]
+    if any((result["rewards_changed"] == 1).any() for result in results.values()):
+        extras.append(Measure("return"))
+    for measure in (*schema.measures, *extras):
+        for label, figures in _measured(measure, results, against, repeated).items():
+            rows[label] |= figures
+    means = [measure.key for measure in (*schema.measures, *extras) if measure.samples is None]
+    for label, result in results.items():
+        row = rows[label]
+        if schema.distribution:
+            samples, _ = schema.distribution
+            row[f"{schema.sampled}_quantiles"] = np.quantile(result[samples], PERCENTILES).tolist()
+        names = (schema.objective.key, "upper_bound", *means)
+        row["per_network"] = {name: [_number(x) for x in result[name]] for name in names}
+        row["associations"] = [association.tolist() for association in by_episode(result, "association")]
+    return rows
+
+
+def seed_scores(
+    schema: ReportSchema, rows: Mapping[str, Mapping[str, Any]], runs: Sequence[str]
+) -> tuple[Floats, Floats]:
+    """The (runs,) scores of some ``runs`` among a scenario's rows, and (runs, resamples) draws of them.
+
+    Each draw picks both the runs and the networks anew.
+    """
+    labels = [*anchors(schema, rows), *runs]
+    values = schema.sign * np.array([rows[label]["per_network"][schema.objective.key] for label in labels], float)
+    floor, ceiling, *means = values.mean(axis=1)
+    floor_draws, ceiling_draws, *own_draws = _mean_draws(values)
+    draws = _scores(np.array(own_draws) - floor_draws, ceiling_draws - floor_draws)
+    picks = np.random.default_rng(1).integers(len(runs), size=draws.shape)
+    return _scores(np.array(means) - floor, ceiling - floor), np.take_along_axis(draws, picks, axis=0)
+
+
+def interquartile_mean(values: Floats) -> Floats:
+    """The mean of the middle half along the first axis. A value on the edge of that half counts in part."""
+    edges = np.clip(np.arange(len(values) + 1) / len(values), 0.25, 0.75)
+    return 2 * np.diff(edges) @ np.sort(values, axis=0)
+
+
+def spread(schema: ReportSchema, rows: Mapping[str, Mapping[str, Any]], runs: Sequence[str]) -> dict[str, Any]:
+    """How policies trained with different seeds differ."""
+    summary: dict[str, Any] = {"runs": list(runs)}
+    for name in (schema.objective.key, "score"):
+        x = np.array([rows[run][name] for run in runs], float)
+        parts = {"mean": x.mean(), "sd": x.std(ddof=1), "min": x.min(), "max": x.max()}
+        summary[name] = {part: _number(value) for part, value in parts.items()}
+    scores, draws = seed_scores(schema, rows, runs)
+    summary["score_interval"] = interval(draws.mean(axis=0)) if np.isfinite(scores).all() else None
+    return summary

@@ -1,0 +1,1 @@
+"""Episodes, their parts, and the workers that play them."""

@@ -1,0 +1,80 @@
+"""``wbba bench --suite``."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from wbba_bench import Results, benchmark
+from wbba_bench.policies import players
+from wbba_bench.report.statistics import interquartile_mean
+from wbba_bench.suite import tasks
+
+MINE = """
+from wbba_baselines import solve
+
+
+def greedy(network):
+    return solve(network, "greedy")
+
+
+class Picky:
+    def predict(self, observation):
+        raise ValueError("unfit")
+
+
+seeds = ["offloading-ppo", "offloading-ppo"]
+"""
+
+
+def test_every_task_under_every_shift_with_users_policies(wbba):
+    Path("mine.py").write_text(MINE.replace("greedy(", "planner("))
+    document = wbba("bench --suite --quick --policies mine.py:planner mine.py:seeds --out suite --json")
+    rows = {(row["task"], row["shift"]): row["scores"] for row in document["rows"]}
+    assert {shift for _, shift in rows} == {"base", "large", "hotspot", "indoor", "small array"}
+    assert len(rows) == len(list(tasks.cases()))
+    assert {task for (task, _), scores in rows.items() if "seeds/0 to 1" in scores} == {"Offloading"}
+    assert rows["Association", "base"]["planner"]["knows_later_users"]
+
+    indoor = {"macro_intercept_db": 47.3, "noise_figure_db": 9}
+    alone = benchmark(["greedy", "offloading-ppo"], config=indoor, networks=3)
+    assert rows["Offloading", "indoor"]["planner"]["score"] == pytest.approx(alone.row("greedy")["score"])
+    assert rows["Offloading", "indoor"]["agent"]["score"] == pytest.approx(alone.row("offloading-ppo")["score"])
+    stored = Results.load("suite/offloading-indoor.json")
+    assert stored.row("planner")["associations"] == alone.row("greedy")["associations"]
+
+    unshifted = [scores["agent"]["score"] for (_, shift), scores in rows.items() if shift == "base"]
+    expected = stats.trim_mean(np.repeat(unshifted, 4), 0.25)
+    assert document["interquartile_means"]["base"]["agent"]["score"] == pytest.approx(expected)
+    assert "not for citing" in Path("suite/table.md").read_text()
+    assert Path("suite/suite.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_suite_resumes(wbba, monkeypatch):
+    monkeypatch.setattr(tasks, "TASKS", tasks.TASKS[:1])
+    monkeypatch.setattr(tasks, "SHIFTS", {"base": {}})
+    table = wbba("bench --suite --quick --out suite")
+    monkeypatch.setattr(players, "reference_outcome", None)
+    assert wbba("bench --suite --quick --out suite") == table
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--suite --num-users 5", "--num-users cannot be set"),
+        ("--suite --env hetnet", "--env cannot be set"),
+        ("--quick", "--quick goes with --suite"),
+        ("--suite --policies mine.py:Picky", "Picky fits no task"),
+        ("--suite --policies mine.py:lookahead", "its own policy called 'lookahead'"),
+    ],
+)
+def test_what_the_suite_cannot_do_is_named(wbba, flags, message):
+    Path("mine.py").write_text(MINE.replace("greedy(", "lookahead("))
+    assert message in wbba(f"bench {flags}", fails=True)
+
+
+@pytest.mark.parametrize("count", [1, 4, 6, 29])
+def test_the_interquartile_mean_is_the_mean_of_the_middle_half(count):
+    values = np.random.default_rng(count).normal(size=count)
+    assert interquartile_mean(values) == pytest.approx(stats.trim_mean(np.repeat(values, 4), 0.25))

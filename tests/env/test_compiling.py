@@ -1,0 +1,89 @@
+"""Kernels run without the compiler and without a cache, and commands say when they wait."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+
+import numba
+import pytest
+
+from wbba_bench.cli import waiting
+from wbba_env._jit import compiler
+
+PLAY = """
+import json, gymnasium as gym
+from wbba_baselines import POLICIES, solve
+from wbba_env import Network
+from wbba_env.problems.registry import SHORT_NAMES
+
+found = {}
+for env_id in SHORT_NAMES.values():
+    for observation in ("features", "raw"):
+        env = gym.make(env_id, num_users=8, num_small_cells=3, layout="hotspot", observation=observation)
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        total = 0.0
+        for _ in range(10):
+            seen, reward, *ended, _ = env.step(env.action_space.sample())
+            total += reward + float(gym.spaces.flatten(env.observation_space, seen).sum())
+            if any(ended):
+                env.reset()
+        found[f"{env_id} {observation}"] = total
+network = Network.random(30, 3, 0, layout="hotspot")
+for policy in sorted(set(POLICIES) - {"bonmin"}):
+    few = {"inner_iterations": 20, "outer_iterations": 2} if policy == "distributed" else {}
+    for backhaul in ("per_cell", "unified"):
+        found[f"{policy} {backhaul}"] = solve(network, policy, backhaul, **few).sum_log_rate
+"""
+
+
+def test_plain_python_gives_the_results_of_compiled_code():
+    script = f"{PLAY}\nprint(json.dumps(found))"
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    compiled = {}
+    exec(PLAY, compiled)
+    assert json.loads(done.stdout) == pytest.approx(compiled["found"], abs=1e-3)
+
+
+def test_a_full_disk_costs_only_the_cache(monkeypatch):
+    attempts = []
+
+    def full(*_):
+        attempts.append(None)
+        raise OSError(28, "No space left on device")
+
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
+    assert compiler.kernel(double)(2) == 4
+    assert attempts
+
+
+def test_a_command_says_once_that_it_compiles(wbba, monkeypatch):
+    def compile_twice(args):
+        numba.njit(lambda: 1)()
+        numba.njit(lambda: 2)()
+
+    wbba("solve --policy macro")
+    wbba("solve --policy macro")
+    assert waiting.COMPILING not in wbba.err
+    monkeypatch.setattr("wbba_bench.cli.solve.run", compile_twice)
+    wbba("solve")
+    assert wbba.err.count(waiting.COMPILING) == 1
+
+
+def test_a_slow_solve_says_what_it_waits_for(wbba, monkeypatch):
+    from wbba_bench.cli import solve
+
+    said = threading.Event()
+    decide, say = solve._decide, waiting.say
+    monkeypatch.setattr(waiting, "_PATIENCE_S", 0)
+    monkeypatch.setattr(waiting, "say", lambda text: (say(text), "Waiting" in text and said.set()))
+    monkeypatch.setattr(solve, "_decide", lambda *arguments: said.wait(60) and decide(*arguments))
+    wbba("solve --policy macro")
+    assert "Waiting for macro on 100 users." in wbba.err

@@ -1,0 +1,1 @@
+"""How numba compiles and caches the kernels. Nothing here knows of networks."""

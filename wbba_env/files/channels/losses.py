@@ -1,0 +1,119 @@
+"""From an array of links, in any unit and with any mark for a missing link, to losses in dB."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wbba_env.checks import Floats, check_choice, real_array
+from wbba_env.model.links.channel import LINKS
+
+UNITS = {
+    "db": "losses in dB",
+    "linear": "linear power gains",
+    "db_gain": "gains in dB",
+    "linear_loss": "linear power losses",
+}
+# A loss above this many dB is no measurement. One such value may mark missing links; several are linear.
+_MOST_DB = 10_000
+
+
+@dataclass(frozen=True)
+class Units:
+    """``common`` is the unit of every array but those in ``own``, whose values are then not questioned."""
+
+    common: str
+    own: Mapping[str, str]
+
+    @classmethod
+    def parse(cls, text: Any) -> "Units":
+        """From ``db`` or ``db,backhaul=linear``."""
+        common, *others = [part.strip() for part in text.split(",")] if isinstance(text, str) else [text]
+        own = {}
+        for link, _, unit in (part.partition("=") for part in others):
+            own[check_choice("An array in --unit", link, LINKS)] = check_choice(f"The unit of {link}", unit, UNITS)
+        return cls(check_choice("--unit", common, UNITS), own)
+
+    def of(self, link: str) -> str:
+        return self.own.get(link, self.common)
+
+
+def _suggested_unit(values: Floats, unit: str) -> str | None:
+    """The unit that an array's finite, non-zero values have, if it cannot be ``unit``."""
+    if not values.size:
+        return None
+    large = np.unique(values[values > _MOST_DB])
+    if (values < 0).all():
+        likely = "db_gain"
+    elif ((values > 0) & (values <= 1)).all():
+        likely = "linear"
+    elif len(large) > 1 or ((values > _MOST_DB).all() and set(f"{large[0]:.0f}") != {"9"}):
+        likely = "linear_loss"
+    else:
+        likely = "db" if (values > 1).all() else unit
+    return None if likely == unit else likely
+
+
+def check_units(arrays: Mapping[str, tuple[str, Floats]], units: Units) -> None:
+    """Stop where the values of an array, given with its name for each link, contradict its unit."""
+    measured = {link: values[np.isfinite(values) & (values != 0)] for link, (_, values) in arrays.items()}
+    suggested = {link: _suggested_unit(measured[link], units.common) for link in arrays if link not in units.own}
+    wrong = {link: unit for link, unit in suggested.items() if unit}
+    if not wrong:
+        return
+    link, unit = next(iter(wrong.items()))
+    span = f"{arrays[link][0]} runs from {measured[link].min():g} to {measured[link].max():g}"
+    if all(suggested.get(each) == unit for each in arrays if measured[each].size):
+        raise ValueError(f"{span}, which looks like {UNITS[unit]}, not {UNITS[units.common]}. Give --unit {unit}.")
+    remedy = ",".join([units.common, *(f"{each}={own}" for each, own in {**units.own, **wrong}.items())])
+    raise ValueError(
+        f"{span}, which looks like {UNITS[unit]}, unlike the other arrays. Give --unit {remedy}; "
+        f"or {link}={units.common} there, if it does hold {UNITS[units.common]}."
+    )
+
+
+def mark_missing(name: str, array: Any, no_link: float | None) -> tuple[Floats, dict[str, int]]:
+    """A dense copy with NaN for each link that is marked as missing, and how many each mark accounts for."""
+    sparse = hasattr(array, "toarray")
+    dense = np.asarray(array.toarray() if sparse else array)
+    if dense.dtype.kind == "c":
+        raise ValueError(f"{name} must hold real numbers. Save abs(h)**2, and give --unit linear.")
+    if dense.dtype.kind not in "iuf":
+        real_array(name, dense)
+    marks = {"NaN": np.isnan(dense), "absent from a sparse matrix": (dense == 0) & sparse}
+    if no_link is not None:
+        marks[f"marked {no_link:g}"] = (dense == no_link) & ~marks["absent from a sparse matrix"]
+    values = dense.astype(np.float64)
+    values[np.logical_or.reduce(list(marks.values()))] = np.nan
+    return values, {mark: int(found.sum()) for mark, found in marks.items()}
+
+
+def _refuse(name: str, values: Floats, wrong: np.ndarray, cause: str) -> None:
+    if wrong.any():
+        index = np.argwhere(wrong)[0]
+        others = f", like {wrong.sum() - 1:,} more" if wrong.sum() > 1 else ""
+        raise ValueError(f"{name}{index.tolist()} is {values[tuple(index)]:g}{others}: {cause}")
+
+
+def as_loss_db(name: str, values: Floats, unit: str, allow_lossless: bool) -> Floats:
+    """Losses in dB, with inf for a missing link."""
+    if unit.startswith("linear"):
+        _refuse(
+            name, values, values < 0, "a power cannot be negative. If it marks a missing link, give it to --no-link."
+        )
+    with np.errstate(divide="ignore"):
+        level_db = 10 * np.log10(values) if unit.startswith("linear") else values
+    loss_db = -level_db if unit in ("linear", "db_gain") else level_db
+    _refuse(
+        name,
+        values,
+        loss_db < 0,
+        f"among {UNITS[unit]}, that is more power received than sent. If it marks a missing link, give it to "
+        "--no-link. Otherwise correct it: the user may stand on the antenna, or antenna gains may be included.",
+    )
+    if not allow_lossless:
+        mark = int(unit.startswith("linear"))
+        cause = f"a link without any loss. Give --no-link {mark} if that marks a missing link, or else --no-link none."
+        _refuse(name, values, loss_db == 0, cause)
+    return np.where(np.isnan(loss_db), np.inf, loss_db)

@@ -1,0 +1,126 @@
+"""From the rows of a sites table to masts, and their tiers."""
+
+from collections.abc import Collection
+from itertools import islice
+
+import numpy as np
+
+from wbba_env.checks import Floats, Ints
+from wbba_env.files.sites.projection import lengths, project
+from wbba_env.files.tables.detect.headings import IDS, MACRO_FLAGS, YES, key, tier_of, words
+from wbba_env.files.tables.points import SAMPLE_ROWS, Points
+from wbba_env.files.tables.request import listed, quoted
+
+SAME_MAST_M = 1.0
+# The sectors of one site may stand at the corners of a roof.
+SAME_ID_M = 50.0
+# Where each mast numbers its cells from 0 again, at least half of the rows share their id with a distant one.
+_SHARED_BY_CHANCE = 1 / 3
+
+
+def _name_masts(sites: Points, ids: list[str]) -> bool:
+    """Whether the first rows' ids each belong to one place."""
+    firsts: dict[str | int, int] = {}
+    first_rows = [firsts.setdefault(name or row, row) for row, name in enumerate(ids[:SAMPLE_ROWS])]
+    xy = project(sites.coordinates[:SAMPLE_ROWS], sites.coordinates[0], sites.geographic)
+    return bool(np.mean(lengths(xy - xy[first_rows]) > SAME_ID_M) <= _SHARED_BY_CHANCE)
+
+
+def _tier_of_flag(word: str) -> str:
+    return "macro" if word.casefold().removesuffix(".0") in YES else "small"
+
+
+def prefer_mast_ids(sites: Points) -> None:
+    """Where the ids only count the cells of each mast, take those of another known column."""
+    if not sites.ids or "id" in sites.table.named or _name_masts(sites, sites.ids):
+        return
+    sample = list(islice(sites.fields(), SAMPLE_ROWS))
+    keys = list(map(key, sites.table.headings))
+    for column in (keys.index(name) for name in IDS["site"] if name in keys):
+        ids = [fields[column].strip() for fields in sample]
+        if all(ids) and _name_masts(sites, ids):
+            sites.take_ids(column)
+            return
+
+
+class Masts:
+    """Rows are one mast if they lie within ``merge_m`` of its first row, or share its id and lie within 50 m.
+
+    Attributes:
+        is_macro: (rows,) whether the tier column calls the row a macro.
+    """
+
+    def __init__(self, sites: Points, merge_m: float, macro_tiers: Collection[str] | None) -> None:
+        self.sites = sites
+        self._merge_m = merge_m
+        self._told = macro_tiers is not None
+        # Unrelated sites may share a name.
+        by_name = "name" in words(sites.table.title(sites.columns.id))
+        self._by_id = bool(sites.ids) and not by_name and _name_masts(sites, sites.ids)
+        self._tiers: dict[str, str | None]
+        if macro_tiers is None and key(sites.table.title(sites.columns.tier)) in MACRO_FLAGS:
+            self._tiers = {word: tier_of(word) or _tier_of_flag(word) for word in set(sites.tiers)}
+        elif macro_tiers is None:
+            self._tiers = {word: tier_of(word) for word in set(sites.tiers)}
+        elif not sites.tiers:
+            raise ValueError("--macro-tiers needs a tier column; name it with --site-columns tier=HEADING.")
+        else:
+            told = {key(str(word)) for word in macro_tiers}
+            self._tiers = {word: "macro" if key(word) in told else "small" for word in set(sites.tiers)}
+        self.is_macro = np.zeros(len(sites.rows), bool)
+        self.is_macro[[i for i, word in enumerate(sites.tiers) if self._tiers[word] == "macro"]] = True
+
+    def on_mast(self, first: int, rows: Ints, offsets_m: Floats | None = None) -> np.ndarray:
+        """(rows,) which of ``rows`` are on the mast of row ``first``."""
+        sites = self.sites
+        if offsets_m is None:
+            offsets_m = project(sites.coordinates[rows], sites.coordinates[first], sites.geographic)
+        distances = lengths(offsets_m)
+        same = distances <= self._merge_m
+        if self._by_id and sites.ids[first]:
+            near = np.flatnonzero(~same & (distances <= SAME_ID_M))
+            same[near] = [sites.ids[i] == sites.ids[first] for i in rows[near]]
+        return same
+
+    def are_one(self, rows: list[int]) -> bool:
+        return bool(self.on_mast(rows[0], np.array(rows)).all())
+
+    def first_rows(self, rows: Ints, xy: Floats, most: int) -> list[int]:
+        """The first row of each mast among ``rows``, up to ``most`` of them. ``xy`` is of all rows."""
+        firsts: list[int] = []
+        while len(rows) and len(firsts) < most:
+            firsts.append(int(rows[0]))
+            rows = rows[~self.on_mast(firsts[-1], rows, xy[rows] - xy[rows[0]])]
+        return firsts
+
+    def of_macros(self, rows: Ints, xy: Floats) -> np.ndarray:
+        """(rows,) which are macros. A table may give the tier in the first of a mast's rows alone."""
+        macros = self.is_macro[rows]
+        blank = np.flatnonzero([not self.sites.tiers[i] for i in rows] if macros.any() else [])
+        if len(blank):
+            for first in rows[macros]:
+                macros[blank] |= self.on_mast(first, rows[blank], xy[rows[blank]] - xy[first])
+        return macros
+
+    def check_tiers(self, centre: int, rows: Ints) -> None:
+        """Stop if one of ``rows`` may be another macro, under a word that is not known."""
+        sites = self.sites
+        if self._told or not sites.tiers:
+            return
+        own = sites.tiers[centre]
+        unknown = sorted({word for i in rows if (word := sites.tiers[i]) and self._tiers[word] is None})
+        if not self.is_macro.any():
+            about_tiers = "tier" in sites.table.named or key(sites.table.title(sites.columns.tier)) == "tier"
+            if not about_tiers:  # A column of rooftops and towers is no tier column.
+                placements = key(own) == "outdoor"  # Nor is one of indoor and outdoor.
+                unknown = [own] if own in unknown and "small" in self._tiers.values() and not placements else []
+            elif len(unknown) == 1 and unknown != [own]:
+                unknown = []
+        if unknown:
+            row = next(sites.rows[i] for i in rows if sites.tiers[i] == unknown[0])
+            title = sites.table.title(sites.columns.tier)
+            raise ValueError(
+                f"row {row}: under {title}, {listed(list(map(repr, unknown)))} could mean a macro or a small cell. "
+                f"List the words that mean a macro, as in --macro-tiers {quoted(own or 'macro')}; "
+                "or take every site as a small cell with --site-columns tier=none."
+            )

@@ -1,0 +1,1 @@
+"""The project's own formats, and writing them safely."""

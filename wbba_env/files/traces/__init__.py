@@ -1,0 +1,1 @@
+"""Users' positions over time."""

@@ -1,0 +1,1 @@
+"""Users who arrive with files, and the cells that serve them."""

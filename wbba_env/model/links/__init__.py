@@ -1,0 +1,1 @@
+"""From positions to losses, and from losses to SINRs and link rates."""

@@ -1,0 +1,1 @@
+"""What all problems share: their declaration, their settings and the Gymnasium classes."""

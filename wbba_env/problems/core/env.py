@@ -1,0 +1,192 @@
+"""A single Gymnasium environment, for any problem."""
+
+import copy
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from wbba_env.checks import Flags, Ints, check_choice, check_seed
+from wbba_env.model.network import Network, fresh_seed
+from wbba_env.problems.core.batch import FIRST, Batch, Seeds
+from wbba_env.problems.core.decision import Decision
+from wbba_env.problems.core.problem import Problem
+from wbba_env.problems.core.settings import Settings
+from wbba_env.problems.observations.raw import pick
+from wbba_env.rendering.scene import as_text
+
+if TYPE_CHECKING:
+    from wbba_env.rendering.viewer import Viewer
+
+Step = tuple[Any, float, bool, bool, dict[str, Any]]
+
+
+class Seeding:
+    """Picks each episode's seed, for single and vector environments alike.
+
+    A seed fixes all later episodes, each following from the last. Without one, or once the user has set
+    ``np_random``, the sequence starts from a draw of that generator.
+    """
+
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _reseeded = False
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random = value
+        self._np_random_seed = -1  # Gymnasium's mark for a generator of unknown seed.
+        self._reseeded = True
+
+    def _episode_seeds(self, batch: Batch[Any], indices: Ints, given: list[int | None]) -> Seeds:
+        seeds = batch.next_seeds(indices)
+        unsown = ~batch.started[indices] | self._reseeded
+        for place, i in enumerate(indices.tolist()):
+            if given[i] is not None:
+                seeds[place] = check_seed(given[i])
+            elif unsown[place]:
+                seeds[place] = fresh_seed(self.np_random)
+        self._reseeded = False
+        return seeds
+
+
+def warn_of_varying_info(argument: str, key: str, size: Any, settings: Settings) -> None:
+    """Say that a range of sizes, without padding, gives infos that batches cannot stack."""
+    if not settings.pad_info and isinstance(size, tuple | list) and size[0] != size[-1]:
+        warnings.warn(
+            f"With a range of {argument}, info[{key!r}] changes length between episodes, which crashes libraries "
+            "that batch environments. Make the environment with pad_info=True.",
+            stacklevel=2,
+        )
+
+
+class ProblemEnv(Seeding, gymnasium.Env[Any, Any]):
+    """One episode of a `Batch`. A subclass names its ``problem`` and its ``batch_class``, and takes the arguments."""
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
+    problem: ClassVar[Problem]
+    batch_class: ClassVar[type[Batch[Any]]]
+    # Tells reference policies, through any wrappers and batches, whether `CellActions` is among them.
+    _takes_cells = False
+
+    def __init__(self, settings: Settings, render_mode: str | None) -> None:
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._viewer: Viewer | None = None
+        self._slot = 0
+        self._install(settings)
+
+    def _install(self, settings: Settings) -> None:
+        self.backhaul = settings.backhaul
+        self.candidates = settings.candidates
+        self.measurement_noise_db = settings.noise_db
+        self._batch = self.batch_class(self.problem, settings, 1)
+        self.observation_space = self._batch.observation_space
+        self.action_space = self._batch.action_space
+        self._running = False
+
+    def _reconfigure(self, **changes: Any) -> None:
+        settings = self._batch.settings
+        if any(getattr(settings, name) != value for name, value in changes.items()):
+            self._install(replace(settings, **changes))
+
+    def _new_batch(self, num_envs: int) -> Batch[Any]:
+        """A batch of environments like this one."""
+        return self.batch_class(self.problem, self._batch.settings, num_envs)
+
+    def _view(self, batch: Batch[Any], slot: int) -> Self:
+        """This environment's attributes and rendering, for one episode of such a batch."""
+        view = copy.copy(self)
+        view._batch = batch
+        view._slot = slot
+        return view
+
+    @property
+    def _started(self) -> Any:
+        """The batch, once it has been reset."""
+        self._batch.check_started(self._slot)
+        return self._batch
+
+    @property
+    def network(self) -> Network:
+        """The true network, on which the next action is scored."""
+        return self._started.network(self._slot)
+
+    @property
+    def measured_network(self) -> Network:
+        """The network as policies may see it: with measurement errors, and then without positions."""
+        return self._started.measured_network(self._slot)
+
+    @property
+    def association(self) -> Ints:
+        """Each user's present cell."""
+        return self._started.association(self._slot)
+
+    @property
+    def decision(self) -> Decision | None:
+        """Who decides next and among which cells; None once the episode is over."""
+        return self._started.decision(self._slot)
+
+    def action_masks(self) -> Flags:
+        """Which actions offer a cell, in one flat array. Any other leaves the user where it is."""
+        return self._batch.action_masks()[self._slot]
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Start on the network of ``seed``, on the next one in its sequence, or on ``options["network"]``."""
+        super().reset(seed=None if seed is None else check_seed(seed))
+        batch = self._batch
+        try:
+            batch.reset(FIRST, self._episode_seeds(batch, FIRST, [seed]), options)
+        finally:
+            self._running &= bool(batch.started[0])
+        self._running = True
+        if self.render_mode == "human":
+            self.render()
+        return pick(batch.observe(FIRST), 0), batch.info()
+
+    def step(self, action: Any) -> Step:
+        batch = self._batch
+        rewards, terminated, truncated = batch.advance(FIRST, np.array([self._checked(action)]))
+        self._after_step(terminated.item() or truncated.item())
+        return pick(batch.observe(FIRST), 0), rewards.item(), terminated.item(), truncated.item(), batch.info()
+
+    def _checked(self, action: Any) -> Any:
+        if not self._running:
+            raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
+        return self._batch.check_action(action)
+
+    def _after_step(self, ended: bool) -> None:
+        self._running = not ended
+        if self.render_mode == "human":
+            self.render()
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gymnasium.logger.warn('Nothing is drawn without a render_mode, such as "rgb_array", in gym.make.')
+            return None
+        scene = self._started.scene(self._slot)
+        if self.render_mode == "ansi":
+            return as_text(scene)
+        if self._viewer is None:
+            from wbba_env.rendering.viewer import Viewer
+
+            self._viewer = Viewer()
+        if self.render_mode == "human":
+            return self._viewer.show(scene, 1 / self.metadata["render_fps"])
+        return self._viewer.frame(scene)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_viewer": None}

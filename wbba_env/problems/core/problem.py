@@ -1,0 +1,115 @@
+"""What a problem declares about itself. Policies, training and the benchmark ask this, and never its name."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from wbba_env.problems.observations.columns import Column
+
+# One episode's result. Numbers stand under the keys of the measures, arrays under those of the samples,
+# and the users' cells under "association".
+Outcome = dict[str, Any]
+
+
+class Measure(NamedTuple):
+    """One figure of a benchmark.
+
+    Attributes:
+        key: its name in an outcome and in results.
+        heading: of its column in tables; without one, it stands in the results' files only.
+        digits: shown after the point.
+        meaning: for the legend under a table, where the heading is not enough.
+        scale: multiplies it in tables, as 1000 turns seconds into ms.
+        samples: if given, the figure is the ``quantile`` of these samples, pooled over all episodes.
+            Otherwise it is the mean of the episodes' values.
+        interval: whether tables show its 95% interval. Results also hold its paired difference from ``against``.
+    """
+
+    key: str
+    heading: str = ""
+    digits: int = 2
+    meaning: str = ""
+    scale: float = 1.0
+    samples: str | None = None
+    quantile: float = 0.5
+    interval: bool = False
+
+
+def _nothing(env: Any) -> dict[str, Any]:
+    return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """Held by an environment's class as ``problem``. The environment itself has the spaces and the reward.
+
+    Attributes:
+        name: names the problem in decisions, agents and the files of tuned training values.
+        decides: what a policy decides, which says which reference policies can play. ``snapshot`` is one
+            association of a still network. ``periods`` is one for each period, given the last.
+            ``arrivals`` is a cell for each user as it comes, while earlier users leave.
+        online: whether later users are hidden. Policies that know them are then shown apart.
+        columns: of one action's row in the observation of features.
+        objective: the figure that policies are scored by.
+        unit: of the objective, as tables show it.
+        minimise: whether a lower objective is better.
+        measures: the other figures.
+        distribution: the key of the samples whose distribution is drawn, and the label of their axis.
+        score: the outcome of an association in the environment's present episode, without playing it.
+            None where a single association is no answer.
+        summarise: the outcome of an episode just played, from the environment and every step's info.
+            By default, the ``score`` of the last info's association.
+        queues: where users come and go, the (events,) times and (events, cells) loads that an association gives
+            in the environment's present episode.
+        describe: the settings of an environment that its results should state, beside its size.
+        caption: those settings as words, for titles.
+        floor: the policy that scores 0.
+        ceiling: the policy that scores 1.
+        policies: the reference policies that are compared by default.
+        landmarks: those that a learning curve shows, beside the floor and the ceiling.
+        agents: the shipped agents that are compared by default.
+        episodes: how many a benchmark plays by default.
+        episode_word: what tables call them.
+        training_settings: arguments of the environment that training uses unless told otherwise.
+        rewards_by_cell: whether a step's reward belongs to the small cell that was joined, under ``per_cell``.
+    """
+
+    name: str
+    decides: Literal["snapshot", "periods", "arrivals"] = "snapshot"
+    online: bool = False
+    columns: tuple[Column, ...]
+    objective: Measure
+    unit: str = "nats"
+    minimise: bool = False
+    measures: tuple[Measure, ...] = ()
+    distribution: tuple[str, str] | None = None
+    score: Callable[[Any, Any], Outcome] | None = None
+    summarise: Callable[[Any, Sequence[Mapping[str, Any]]], Outcome] | None = None
+    queues: Callable[[Any, Any], tuple[Any, Any]] | None = None
+    describe: Callable[[Any], dict[str, Any]] = _nothing
+    caption: Callable[[Mapping[str, Any]], str] | None = None
+    floor: str = "sinr"
+    ceiling: str = "optimum"
+    policies: tuple[str, ...] = ()
+    landmarks: tuple[str, ...] = ()
+    agents: tuple[str, ...] = ()
+    episodes: int = 200
+    episode_word: str = "networks"
+    training_settings: Mapping[str, Any] = field(default_factory=dict)
+    rewards_by_cell: bool = False
+
+    def __post_init__(self) -> None:
+        if self.score is None and self.summarise is None:
+            raise ValueError(f"Problem {self.name!r} needs score or summarise, or its episodes cannot be scored.")
+
+    @property
+    def over_time(self) -> bool:
+        """Whether the network changes from step to step, so that a plan lasts one step only."""
+        return self.decides == "periods"
+
+    def outcome(self, env: Any, infos: Sequence[Mapping[str, Any]]) -> Outcome:
+        """The result of the episode that the unwrapped ``env`` has just played."""
+        if self.summarise is not None:
+            return self.summarise(env, infos)
+        assert self.score is not None
+        return self.score(env, infos[-1]["association"])

@@ -1,0 +1,180 @@
+"""A natively batched Gymnasium environment, for any problem."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from wbba_env.checks import Flags, Floats, Ints, check_indices, check_integer, check_seed
+from wbba_env.problems.core.env import ProblemEnv, Seeding
+from wbba_env.problems.observations.raw import pick
+
+
+class ProblemVectorEnv(Seeding, VectorEnv):
+    """Gives the trajectories of ``SyncVectorEnv``, stepping all episodes in compiled code.
+
+    ``settings`` are the single environment's. Where sizes vary, infos are always padded. There is no checker
+    to disable; the argument is taken because ``gym.make`` takes it.
+    """
+
+    env_class: ClassVar[Any]
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,
+        **settings: Any,
+    ) -> None:
+        self._single: ProblemEnv = self._make_single(render_mode=render_mode, **settings)
+        self._batch = self._single._new_batch(num_envs)
+        self.num_envs = num_envs
+        self.render_mode = render_mode
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self._single.metadata | {"autoreset_mode": self.autoreset_mode}
+        unlimited = max_episode_steps in (None, -1)  # gym.make reads -1 so too.
+        self.max_episode_steps = None if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
+        self.single_action_space = self._single.action_space
+        self.single_observation_space = self._single.observation_space
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self._all = np.arange(num_envs)
+        self._steps = np.zeros(num_envs, np.int64)
+        # The episodes that have ended and await their reset.
+        self._waiting: Ints = np.zeros(0, np.int64)
+
+    def _make_single(self, **settings: Any) -> ProblemEnv:
+        return self.env_class(**settings)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Seed environment i with ``seed + i`` or ``seed[i]``; ``options["reset_mask"]`` picks which to reset."""
+        seeds = self._listed_seeds(seed)
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"options['reset_mask'] must be {self.num_envs} booleans.")
+        if not (self._batch.started | mask).all():
+            raise ResetNeeded("The first reset() must reset every environment.")
+        indices = np.flatnonzero(mask)
+        self._batch.reset(indices, self._episode_seeds(self._batch, indices, seeds), options)
+        self._steps[indices] = 0
+        self._waiting = self._waiting[~mask[self._waiting]]
+        return self._observe(), self._infos(mask & self._batch.informative())
+
+    def _listed_seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, Sequence | np.ndarray):
+            super().reset(seed=check_seed(seed))
+            return [int(seed) + i for i in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed must be one integer or a list of {self.num_envs}, got {len(seed)}.")
+        return list(seed)
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
+        batch = self._batch
+        waiting = self._waiting
+        if not batch.started.all() or (len(waiting) and self.autoreset_mode == AutoresetMode.DISABLED):
+            raise ResetNeeded("step() needs a running episode in every environment; call reset().")
+        checked = check_indices("actions", actions, self.action_space.shape or (), batch.num_actions - 1)
+        running = np.delete(self._all, waiting) if len(waiting) else self._all
+        rewards, terminated, truncated = batch.advance(running, checked)
+        if self.max_episode_steps is not None:
+            self._steps[running] += 1
+            truncated[running] |= self._steps[running] >= self.max_episode_steps
+        ended = terminated | truncated
+        self._restart(waiting)
+        self._waiting = ended.nonzero()[0]
+        final = {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and len(self._waiting):
+            final = self._final(ended)
+            self._restart(self._waiting)
+            self._waiting = self._waiting[:0]
+        return self._observe(), rewards, terminated, truncated, final | self._infos(batch.informative())
+
+    def _restart(self, indices: Ints) -> None:
+        if len(indices):
+            self._batch.reset(indices, self._batch.next_seeds(indices))
+            self._steps[indices] = 0
+
+    def _observe(self) -> Any:
+        if self.render_mode == "human":
+            self.render()
+        return self._batch.observe(self._all)
+
+    def _infos(self, mask: Flags) -> dict[str, Any]:
+        """The infos of some episodes in Gymnasium's batched form: zeros for the others, and a mask for each key."""
+        indices = mask.nonzero()[0]
+        infos = {}
+        for key, rows in self._batch.infos(indices).items() if len(indices) else ():
+            infos[key] = rows
+            if len(indices) < self.num_envs:
+                infos[key] = np.zeros((self.num_envs, *rows.shape[1:]), rows.dtype)
+                infos[key][indices] = rows
+            infos[f"_{key}"] = mask.copy()
+        return infos
+
+    def _final(self, ended: Flags) -> dict[str, Any]:
+        """What an episode that is replaced within its last step would have returned."""
+        indices = np.flatnonzero(ended)
+        observations = self._batch.observe(indices)
+        final_obs = np.full(self.num_envs, None, dtype=object)
+        for place, i in enumerate(indices.tolist()):
+            final_obs[i] = pick(observations, place)
+        final_info = self._infos(ended & self._batch.informative())
+        return {
+            "final_obs": final_obs,
+            "_final_obs": ended.copy(),
+            "final_info": final_info,
+            "_final_info": ended.copy(),
+        }
+
+    def action_masks(self) -> Flags:
+        """Which actions offer a cell: a flat row for each environment."""
+        return self._batch.action_masks()
+
+    @cached_property
+    def envs(self) -> list[ProblemEnv]:
+        """Each episode as a single environment, to read its attributes. Only the batch is reset and stepped."""
+        return [self._single._view(self._batch, i) for i in range(self.num_envs)]
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of each environment, or read an attribute."""
+        if name in ("reset", "step"):
+            raise ValueError(f"Call {name}() on the batch itself.")
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        members = (getattr(env, name) for env in self.envs)
+        return tuple(member(*args, **kwargs) if callable(member) else member for member in members)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each environment, such as ``network``, ``association`` or ``decision``."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        raise AttributeError(
+            f"A native batch is configured when it is made, so {name!r} cannot be set. "
+            'Pass it to gym.make_vec, or use vectorization_mode="sync".'
+        )
+
+    def render(self) -> tuple[Any, ...]:
+        return self.call("render")
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for env in vars(self).get("envs", ()):
+            env.close()
+
+
+class PaddingVectorEnv(ProblemVectorEnv):
+    """For the ids whose single environments pad their infos only on request."""
+
+    def _make_single(self, **settings: Any) -> ProblemEnv:
+        return self.env_class(**settings | {"pad_info": True})

@@ -1,0 +1,1 @@
+"""What all observations share: the ranked links, the feature columns and the raw form."""

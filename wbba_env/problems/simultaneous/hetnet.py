@@ -1,0 +1,164 @@
+"""``WBBA/HetNet-v0``: all users choose once a period, then move."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from wbba_env.checks import Floats, check_integer, check_number
+from wbba_env.model.config import ConfigLike
+from wbba_env.model.layouts import LayoutLike
+from wbba_env.model.links.channel import ChannelModel
+from wbba_env.model.network import Network, origin_of
+from wbba_env.problems.core.env import ProblemEnv, warn_of_varying_info
+from wbba_env.problems.core.problem import Measure, Outcome
+from wbba_env.problems.core.sum_log_rate import rate_outcome, sum_log_rate_problem
+from wbba_env.problems.core.vector import PaddingVectorEnv
+from wbba_env.problems.simultaneous import columns
+from wbba_env.problems.simultaneous.moving import MovingBatch, MovingSettings
+from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
+from wbba_env.sources.mobility import WALKING_MPS, MobilityModel, RandomWaypoint
+from wbba_env.sources.trace_playback import describe_playback, playback_caption
+
+Speed = float | tuple[float, float]
+_SECONDS_A_DAY = 86_400
+
+
+def _summarise(env: "HetNetEnv", infos: Sequence[Mapping[str, Any]]) -> Outcome:
+    """Means over the periods."""
+    by_period = {key: np.array([info[key] for info in infos]) for key in ("association", "rates", "handovers")}
+    outcome = rate_outcome(by_period["association"], by_period["rates"], env.network.config.bandwidth_hz)
+    return outcome | {"handovers_per_user": by_period["handovers"].mean() / env.num_users}
+
+
+def _describe(env: "HetNetEnv") -> dict[str, Any]:
+    speed = env._speed
+    if speed is None:
+        speed = 0.0 if env.network.user_positions_m is None else WALKING_MPS
+    timing = {name: getattr(env, name) for name in ("handover_loss", "periods", "period_s")}
+    if env._speed is None and (instant := origin_of(env._started.start_network(env._slot)).instant):
+        return {"speed_mps": "trace"} | timing | describe_playback(instant, env.period_s, env.periods)
+    return {"speed_mps": np.asarray(speed).tolist()} | timing
+
+
+def _caption(described: Mapping[str, Any]) -> str:
+    speed = described["speed_mps"]
+    motion = f"{speed} speed" if isinstance(speed, str) else f"{speed} m/s"
+    if speed == "trace":
+        motion = playback_caption(described)
+    return f"{motion}, handover loss {described['handover_loss']:g}"
+
+
+def _mobility_of(mobility: MobilityModel | None, speed_mps: Speed | None) -> MobilityModel | None:
+    """The model that the arguments describe; None if users stand still."""
+    if mobility is None:
+        waypoints = RandomWaypoint() if speed_mps is None else RandomWaypoint(speed_mps)
+        return waypoints if max(waypoints.speed_mps) > 0 else None
+    if speed_mps is not None:
+        raise ValueError("mobility sets its own speeds; give it or speed_mps, not both.")
+    if not (hasattr(mobility, "reset") and hasattr(mobility, "step")):
+        raise ValueError(f"mobility must have the methods reset and step of MobilityModel, got {mobility!r}.")
+    return copy.deepcopy(mobility)
+
+
+class HetNetEnv(ProblemEnv):
+    """For each user, action 0 is the macro, i its i-th strongest small cell, and the last one always stays put.
+
+    Args:
+        speed_mps: speed of random waypoint motion, or a (low, high) range. The default is walking; or
+            following the trace that a network's users come from; or standing still, without positions.
+        mobility: a `MobilityModel` of your own, instead of ``speed_mps``.
+        period_s: the length of a period.
+        periods: periods until the episode is truncated. A trace may end it sooner.
+        handover_loss: the fraction of its rate that a user loses in the period when it changes cell.
+        pad_info: pad ``info["beta"]`` with 0 to the most small cells that an episode can have.
+
+    The other arguments are those of the sequential environments, but ``num_users`` cannot vary.
+    """
+
+    name = "hetnet"
+    problem = sum_log_rate_problem(
+        name,
+        columns.PERIOD,
+        decides="periods",
+        handovers=Measure("handovers_per_user", "handovers", digits=4, meaning="per user and period"),
+        score=None,
+        summarise=_summarise,
+        describe=_describe,
+        caption=_caption,
+        policies=(
+            "sinr",
+            "cre",
+            "a3",
+            "offloading",
+            "distributed",
+            "queue",
+            "optimum:count_handovers=false",
+            "optimum",
+        ),
+        landmarks=("a3", "offloading", "lookahead"),
+        agents=("hetnet-ppo",),
+        episodes=20,
+        episode_word="trajectories",
+    )
+    batch_class = MovingBatch
+
+    def __init__(
+        self,
+        num_users: int | None = None,
+        num_small_cells: Size | None = None,
+        *,
+        backhaul: str = "per_cell",
+        candidates: int | str = 2,
+        speed_mps: Speed | None = None,
+        mobility: MobilityModel | None = None,
+        period_s: float = 1.0,
+        periods: int = 100,
+        handover_loss: float = 0.0,
+        observation: str = "features",
+        measurement_noise_db: float = 0.0,
+        pad_info: bool = False,
+        config: ConfigLike | None = None,
+        layout: LayoutLike | None = None,
+        channel: ChannelModel | None = None,
+        network: Network | NetworkGenerator | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        if num_users is not None:
+            check_integer("num_users", num_users, 1)
+        self.period_s = check_number("period_s", period_s, 1e-6, _SECONDS_A_DAY)
+        self.periods = check_integer("periods", periods, 1)
+        self.handover_loss = check_number("handover_loss", handover_loss, 0, 0.999)
+        self._speed = speed_mps if mobility is None else "custom"
+        settings = MovingSettings(
+            generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
+            backhaul=backhaul,
+            candidates=candidates,
+            observation=observation,
+            noise_db=measurement_noise_db,
+            pad_info=pad_info,
+            mobility=_mobility_of(mobility, speed_mps),
+            must_move=self._speed is not None,
+            period_s=self.period_s,
+            periods=self.periods,
+            handover_loss=self.handover_loss,
+        )
+        warn_of_varying_info("num_small_cells", "beta", num_small_cells, settings)
+        super().__init__(settings, render_mode)
+        self.num_users = settings.most_users
+
+    @property
+    def num_actions(self) -> int:
+        """Of one user."""
+        return self._batch.num_actions
+
+    def contributions(self) -> tuple[Floats, Floats]:
+        """What each user added to the last reward: over being absent, and over being on the macro."""
+        return self._started.contributions(self._slot)
+
+
+class HetNetVectorEnv(PaddingVectorEnv):
+    """``WBBA/HetNet-v0``, natively batched."""
+
+    env_class = HetNetEnv

@@ -1,0 +1,153 @@
+"""Episodes of many periods, between which the users move."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wbba_env._jit.compiler import call_directly
+from wbba_env.checks import Flags, Floats, Ints
+from wbba_env.model.measurement import measure
+from wbba_env.model.network import Network, link_losses, origin_of, with_losses
+from wbba_env.model.trace import Instant
+from wbba_env.problems.core.batch import too_large
+from wbba_env.problems.core.problem import Problem
+from wbba_env.problems.core.settings import Settings
+from wbba_env.problems.simultaneous import dynamics
+from wbba_env.problems.simultaneous.batch import PeriodBatch
+from wbba_env.rendering.scene import Scene
+from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
+from wbba_env.sources.trace_playback import TracePlayback, warn_of_poor_fit
+from wbba_env.sources.trajectory import Trajectory
+from wbba_env.sources.walks import Walking
+
+
+@dataclass(kw_only=True)
+class MovingSettings(Settings):
+    """With ``must_move``, a network without positions is an error; otherwise its users stand still.
+
+    Without it, users who come from a trace follow the trace, and not ``mobility``.
+    """
+
+    mobility: MobilityModel | None
+    must_move: bool
+    period_s: float
+    periods: int
+    handover_loss: float
+
+
+class MovingBatch(PeriodBatch[MovingSettings]):
+    """Random waypoints under the built-in law move in compiled code. Any other episode follows a `Trajectory`."""
+
+    can_stay = True
+
+    def __init__(self, problem: Problem, settings: MovingSettings, num_envs: int) -> None:
+        super().__init__(problem, settings, num_envs, settings.periods, settings.handover_loss)
+        self._mobilities = [copy.deepcopy(settings.mobility) for _ in range(num_envs)]
+        self._walking = Walking(num_envs, settings.most_users)
+        self._trajectories: dict[int, Trajectory] = {}
+        self._moved: dict[int, Network] = {}
+        self._replayed = False
+
+    def check_fit(self, network: Network) -> None:
+        if network.num_users != self.settings.most_users:
+            raise too_large("users", network.num_users, self.settings.most_users)
+        super().check_fit(network)
+
+    def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
+        seed = int(self.seeds[i])
+        placed = network.user_positions_m is not None
+        mobility = self._mobilities[i] if placed or self.settings.must_move else None
+        self._moved.pop(i, None)
+        self._trajectories.pop(i, None)
+        self.periods[i] = self.settings.periods
+        origin = origin_of(network)
+        if origin.instant and not self.settings.must_move:
+            self._trajectories[i] = Trajectory(network, self._playback(i, origin.instant), seed)
+        elif placed and type(mobility) is RandomWaypoint and origin.channel is None:
+            self._walking.start(i, network, mobility, seed)
+        else:
+            self._trajectories[i] = Trajectory(network, mobility, seed)
+        super().begin(i, network, options)
+
+    def _playback(self, i: int, start: Instant) -> TracePlayback:
+        """The motion of episode ``i``, which ends with the trace."""
+        settings = self.settings
+        if not self._replayed:
+            self._replayed = True
+            warn_of_poor_fit(start, settings.period_s, settings.periods)
+        playback = TracePlayback(start)
+        self.periods[i] = min(settings.periods, playback.periods(settings.period_s))
+        return playback
+
+    def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
+        """Serve one period on the network that was observed, then move the users."""
+        rewards, ended = self.serve(indices, actions)
+        walking = indices
+        if self._trajectories:
+            followed = np.isin(indices, list(self._trajectories))
+            walking = indices[~followed]
+            for i in indices[followed].tolist():
+                self._follow(i, self._trajectories[i])
+        if len(walking):
+            walks = self._walking.walks
+            call_directly(dynamics.walk_and_survey, self.state, walks, walking, self.radios, self.settings.period_s)
+        self._moved.clear()
+        self._measured.clear()
+        return rewards, np.zeros(self.num_envs, np.bool_), ended
+
+    def _follow(self, i: int, trajectory: Trajectory) -> None:
+        trajectory.advance(self.settings.period_s)
+        self.state.users["arrived"][i] = trajectory.arrived
+        self.state.measured_sinr[i][:, trajectory.arrived] = 0.0  # A newcomer has no earlier measurement.
+        backhaul_db = trajectory.start.backhaul_loss_db.copy()
+        dynamics.survey(self.state, i, self.radios[i : i + 1], trajectory.loss_db, backhaul_db)
+        self.state.users["moved_m"][i] = trajectory.moved_m
+
+    def network(self, i: int) -> Network:
+        if i in self._trajectories:
+            return self._trajectories[i].network
+        if not self.state.episodes["step"][i]:
+            return self.start_network(i)
+        if i not in self._moved:
+            self._moved[i] = self._walking.network(i, self.start_network(i))
+        return self._moved[i]
+
+    def measured_network(self, i: int) -> Network:
+        network = self.network(i)
+        if not self.settings.noise_db:
+            return network
+        if i not in self._measured:
+            stream = self.state.episodes["measured_from"][i : i + 1].copy()
+            measured_db = measure(stream, self.radios[i : i + 1], link_losses(network), self.settings.noise_db)
+            self._measured[i] = with_losses(network, measured_db)
+        return self._measured[i]
+
+    def association(self, i: int) -> Ints:
+        return np.where(self.state.users["arrived"][i], self._present(np.array([i]))[0], super().association(i))
+
+    def informative(self) -> Flags:
+        return self.state.episodes["step"] > 0
+
+    def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
+        return super().infos(indices) | {"handovers": self.state.episodes["handovers"][indices]}
+
+    def info(self) -> dict[str, Any]:
+        """What `infos` gives for a batch of one, read directly because every step needs it."""
+        episodes = self.state.episodes
+        if not episodes["step"][0]:
+            return {}
+        least_cells = self.settings.most_cells if self.settings.pad_info else 0
+        return {
+            "association": self.state.users["cell"][0].copy(),
+            "rates": self.state.users["rate"][0].copy(),
+            "beta": self.state.beta[0, : max(episodes["num_cells"][0], least_cells) - 1].copy(),
+            "sum_log_rate": episodes["value"].item(0),
+            "handovers": episodes["handovers"].item(0),
+        }
+
+    def scene(self, i: int) -> Scene:
+        return replace(super().scene(i), caption=f"Period {self.state.episodes['step'][i]} of {self.periods[i]}")
