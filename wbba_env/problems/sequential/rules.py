@@ -31,7 +31,7 @@ def offload_by_rule(
     for _ in range(num_users):
         action = int(np.where(rows[:, AVAILABLE] > 0, rule(rows), -np.inf).argmax())
         rows[:] = 0
-        call_directly(features.decide_and_observe, state, features, action, rows)
+        call_directly(features.decide_and_observe, state, feature_state, action, rows)
     associations = np.empty((1, num_users), np.int64)
     dynamics.fill_associations(state, FIRST, associations)
     return associations[0]
