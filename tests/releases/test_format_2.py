@@ -33,7 +33,7 @@ def test_an_agent_scores_as_it_did_and_its_results_open(name, tmp_path):
     before = Results.load(STORED / name / "comparison")
     now = release_2.comparison(name, load_agent(STORED / name))
     for key, values in before.row("agent")["per_network"].items():
-        assert now.row("agent")["per_network"][key] == pytest.approx(values), key
+        assert key == "seconds" or now.row("agent")["per_network"][key] == pytest.approx(values), key
     assert before.to_markdown() == (STORED / name / "comparison/table.md").read_text()
     before.save(tmp_path / "again")
     assert Results.load(tmp_path / "again") == before

@@ -2,6 +2,7 @@
 
 import json
 import pkgutil
+import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -16,8 +17,12 @@ RELEASES = {"format-1": released, "format-2": release_2}
 REQUIRED = "<class 'inspect._empty'>"
 
 
+def without_addresses(text):
+    return re.sub(r" at 0x\w+", "", text)
+
+
 def stored(release, name):
-    return json.loads((DATA / release / f"{name}.json").read_text())
+    return json.loads(without_addresses((DATA / release / f"{name}.json").read_text()))
 
 
 def cases(kind):
@@ -29,7 +34,7 @@ def cases(kind):
 def test_every_name_takes_the_arguments_that_it_took(module, release):
     for name, before in stored(release, "interface")["names"].items():
         if name.startswith(f"{module}:"):
-            now = released.parameters(pkgutil.resolve_name(name))
+            now = json.loads(without_addresses(json.dumps(released.parameters(pkgutil.resolve_name(name)))))
             positional = [p for p in before if p["kind"].startswith("POSITIONAL")]
             assert now[: len(positional)] == positional, name
             # None may replace a keyword's default, to leave it to the environment; the figures below pin its effect.
@@ -65,5 +70,5 @@ def test_benchmarks_report_what_they_did(release, case):
 def test_a_stored_spec_still_makes_its_environment(text):
     spec = EnvSpec.from_json(text)
     expected = gym.make(f"wbba_env:{spec.id}").reset(seed=0)[0]
-    assert np.array_equal(gym.make(spec).reset(seed=0)[0], expected)
-    assert np.array_equal(gym.make_vec(spec, 1).reset(seed=0)[0][0], expected)
+    for env in (gym.make(spec), gym.make_vec(spec, 1)):
+        assert np.array_equal(release_2.flat(env.reset(seed=0)[0]), release_2.flat(expected))

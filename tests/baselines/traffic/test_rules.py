@@ -35,7 +35,7 @@ def test_a_policy_plays_alike_in_the_environment_and_in_a_benchmark(network, see
     assert step_by_step(rule, env, seed).tolist() == planned.tolist()
 
 
-@pytest.mark.parametrize(("rule", "constants"), [("macro", {}), ("sinr", {}), ("cre", {"bias_db": 4})])
+@pytest.mark.parametrize(("rule", "parameters"), [("macro", {}), ("sinr", {}), ("cre", {"bias_db": 4})])
 def test_rules_that_ignore_the_queues_give_the_snapshots_association(rule, parameters):
     env = TrafficEnv(300)
     association = reference_outcome(rule, parameters, env, seed=3)["association"]
