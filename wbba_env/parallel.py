@@ -8,6 +8,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from wbba_env.checks import check_choice, require
+from wbba_env.problems.core.arguments import arguments_of
 from wbba_env.problems.observations.features import feature_space
 from wbba_env.problems.observations.raw import raw_space, split_users
 from wbba_env.problems.simultaneous.hetnet import HetNetEnv
@@ -28,7 +29,7 @@ class HetNetParallelEnv(ParallelEnv):
     Args:
         reward: ``shared`` gives everyone the period's sum log-rate; ``marginal`` gives each user that less
             the sum log-rate of the same period without it.
-        settings: those of ``WBBA/HetNet-v0``.
+        settings: those of ``WBBA/HetNet-v0``. One that is assigned as an attribute takes effect at the next reset.
     """
 
     metadata = HetNetEnv.metadata | {"name": "wbba_hetnet_v0", "is_parallelizable": True}
@@ -111,5 +112,12 @@ class HetNetParallelEnv(ParallelEnv):
     def close(self) -> None:
         self.central.close()
 
+
+def _central(name: str) -> property:
+    return property(lambda env: getattr(env.central, name), lambda env, value: setattr(env.central, name, value))
+
+
+for _name in arguments_of(HetNetEnv):
+    setattr(HetNetParallelEnv, _name, _central(_name))
 
 parallel_env = HetNetParallelEnv

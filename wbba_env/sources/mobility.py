@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from wbba_env.arrays import OwnsArrays
 from wbba_env.checks import Floats, check_number
 from wbba_env.sources.motion import draw_walkers, walk
 
@@ -20,7 +21,7 @@ class MobilityModel(Protocol):
         """Return the positions one period later."""
 
 
-class RandomWaypoint:
+class RandomWaypoint(OwnsArrays):
     """Each user heads for a uniform point of the disc, then for another, without pausing.
 
     ``speed_mps`` is everyone's speed, or a (low, high) range from which each user draws its own for the episode.

@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from wbba_env._jit.compiler import Records
+from wbba_env.arrays import OwnsArrays
 from wbba_env.checks import Flags, Floats, Ints, check_choice, check_indices, check_integer
 from wbba_env.limits import check_batch
 from wbba_env.model.links import streams
@@ -28,7 +29,7 @@ Seeds = NDArray[np.uint64]
 FIRST = np.zeros(1, np.int64)
 
 
-class Batch(ABC, Generic[OwnSettings]):
+class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
     """``num_envs`` episodes of one problem. ``indices`` name some of them, and results have a row for each.
 
     Attributes:

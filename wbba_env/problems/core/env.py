@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -11,6 +12,7 @@ from gymnasium.error import ResetNeeded
 
 from wbba_env.checks import Flags, Ints, check_choice, check_seed
 from wbba_env.model.network import Network, fresh_seed
+from wbba_env.problems.core.arguments import Assignable, arguments_of
 from wbba_env.problems.core.batch import FIRST, Batch, Seeds
 from wbba_env.problems.core.decision import Decision
 from wbba_env.problems.core.problem import Problem
@@ -22,6 +24,15 @@ if TYPE_CHECKING:
     from wbba_env.rendering.viewer import Viewer
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
+
+
+def shared_setting(name: str) -> AttributeError:
+    """The error for a setting that is assigned to a native batch, or to one of its episodes."""
+    return AttributeError(
+        f"The episodes of a native batch share the settings that it was made with, so {name!r} cannot be set. "
+        'Make a new batch, or use single environments: gym.make_vec(..., vectorization_mode="sync") with set_attr, '
+        'or the make_vec_env of Stable-Baselines3 with env_method("set_wrapper_attr", name, value).'
+    )
 
 
 class Seeding:
@@ -67,14 +78,23 @@ def warn_of_varying_info(argument: str, key: str, size: Any, settings: Settings)
         )
 
 
-class ProblemEnv(Seeding, gymnasium.Env[Any, Any]):
-    """One episode of a `Batch`. A subclass names its ``problem`` and its ``batch_class``, and takes the arguments."""
+class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
+    """One episode of a `Batch`. A subclass names its ``problem`` and its ``batch_class``, and takes the arguments.
+
+    Each argument is also an attribute, and a value that is assigned to it takes effect at the next reset.
+    It reads back at once, so code that plays the episode reads the batch's settings instead.
+    """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
     problem: ClassVar[Problem]
     batch_class: ClassVar[type[Batch[Any]]]
+    backhaul: str
+    candidates: int | str
+    measurement_noise_db: float
     # Tells reference policies, through any wrappers and batches, whether `CellActions` is among them.
     _takes_cells = False
+    _is_view = False
+    _reconfigured: Mapping[str, Any] = {}
 
     def __init__(self, settings: Settings, render_mode: str | None) -> None:
         if render_mode is not None:
@@ -85,18 +105,55 @@ class ProblemEnv(Seeding, gymnasium.Env[Any, Any]):
         self._install(settings)
 
     def _install(self, settings: Settings) -> None:
-        self.backhaul = settings.backhaul
-        self.candidates = settings.candidates
-        self.measurement_noise_db = settings.noise_db
+        vars(self).update(
+            backhaul=settings.backhaul, candidates=settings.candidates, measurement_noise_db=settings.noise_db
+        )
         self._batch = self.batch_class(self.problem, settings, 1)
         self.observation_space = self._batch.observation_space
         self.action_space = self._batch.action_space
         self._running = False
 
     def _reconfigure(self, **changes: Any) -> None:
+        self._reconfigured = {**self._reconfigured, **changes}
         settings = self._batch.settings
         if any(getattr(settings, name) != value for name, value in changes.items()):
             self._install(replace(settings, **changes))
+
+    def _default(self, name: str) -> Any:
+        """What an argument that was left at None stands for, where the settings hold it."""
+        settings = self._batch.settings
+        value = getattr(settings, name, getattr(settings.generator, name, None))
+        return value[0] if isinstance(value, tuple) and value[0] == value[-1] else value
+
+    def _assign(self, name: str, value: Any) -> None:
+        """Try ``value`` on a copy, and keep it for the next reset."""
+        if self._is_view:
+            raise shared_setting(name)
+        if not self._given:
+            raise AttributeError(f"Release 0.1 pickled this environment without its arguments. Make one with {name}.")
+        trial = object.__new__(type(self))
+        vars(trial).update(vars(self))
+        trial._pending = pending = {**self._pending, name: value}
+        trial._construct_again()
+        for space in ("observation_space", "action_space"):
+            # A subclass may show other spaces than its batch. Only its own constructor changes those.
+            shown, batched = getattr(trial, space), getattr(trial._batch, space)
+            if batched != getattr(self._batch, space) or (shown is not batched and shown != getattr(self, space)):
+                raise ValueError(f"{name}={value!r} would change the {space}. Make a new environment with it.")
+        self._pending = pending
+
+    def _construct_again(self) -> None:
+        super()._construct_again()
+        self._reconfigure(**self._reconfigured)
+
+    def _apply_pending(self) -> None:
+        kept = {name: getattr(self, name) for name in ("observation_space", "action_space", "render_mode", "_viewer")}
+        self._construct_again()
+        vars(self).update(kept)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As Gymnasium's, which would first read the attribute; ``network`` cannot be read before a reset."""
+        return super().set_wrapper_attr(name, value, force=force or name in arguments_of(type(self)))
 
     def _new_batch(self, num_envs: int) -> Batch[Any]:
         """A batch of environments like this one."""
@@ -107,6 +164,7 @@ class ProblemEnv(Seeding, gymnasium.Env[Any, Any]):
         view = copy.copy(self)
         view._batch = batch
         view._slot = slot
+        view._is_view = True
         return view
 
     @property
@@ -141,10 +199,15 @@ class ProblemEnv(Seeding, gymnasium.Env[Any, Any]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start on the network of ``seed``, on the next one in its sequence, or on ``options["network"]``."""
+        if self._is_view:
+            raise ValueError('Reset the batch itself; options={"reset_mask": mask} picks some of its episodes.')
         super().reset(seed=None if seed is None else check_seed(seed))
+        seeds = self._episode_seeds(self._batch, FIRST, [seed])
+        if self._pending:
+            self._apply_pending()
         batch = self._batch
         try:
-            batch.reset(FIRST, self._episode_seeds(batch, FIRST, [seed]), options)
+            batch.reset(FIRST, seeds, options)
         finally:
             self._running &= bool(batch.started[0])
         self._running = True

@@ -39,7 +39,7 @@ def rate_outcome(association: Ints, rates: Floats, bandwidth_hz: float) -> Outco
 
 
 def _score(env: Any, association: Any) -> Outcome:
-    allocation = env.network.allocate(association, env.backhaul)
+    allocation = env.network.allocate(association, env._batch.settings.backhaul)
     outcome = rate_outcome(allocation.association, allocation.rates, env.network.config.bandwidth_hz)
     return outcome | {"handovers_per_user": np.nan}
 

@@ -9,12 +9,14 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from wbba_env.arrays import OwnsArrays
 from wbba_env.checks import Flags, Floats, Ints, check_indices, check_integer, check_seed
-from wbba_env.problems.core.env import ProblemEnv, Seeding
+from wbba_env.problems.core.arguments import arguments_of
+from wbba_env.problems.core.env import ProblemEnv, Seeding, shared_setting
 from wbba_env.problems.observations.raw import pick
 
 
-class ProblemVectorEnv(Seeding, VectorEnv):
+class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
     """Gives the trajectories of ``SyncVectorEnv``, stepping all episodes in compiled code.
 
     ``settings`` are the single environment's. Where sizes vary, infos are always padded. There is no checker
@@ -22,6 +24,12 @@ class ProblemVectorEnv(Seeding, VectorEnv):
     """
 
     env_class: ClassVar[Any]
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A setting that is assigned to the batch itself is refused too."""
+        super().__init_subclass__(**keywords)
+        for name in arguments_of(getattr(cls, "env_class", ProblemEnv)):
+            setattr(cls, name, property(fset=lambda batch, value, name=name: batch.set_attr(name, value)))  # type: ignore[misc]
 
     def __init__(
         self,
@@ -160,10 +168,7 @@ class ProblemVectorEnv(Seeding, VectorEnv):
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        raise AttributeError(
-            f"A native batch is configured when it is made, so {name!r} cannot be set. "
-            'Pass it to gym.make_vec, or use vectorization_mode="sync".'
-        )
+        raise shared_setting(name)
 
     def render(self) -> tuple[Any, ...]:
         return self.call("render")

@@ -61,7 +61,7 @@ class SequentialBatch(Batch[SequentialSettings]):
             stored["state"] = stored.pop("_state")
             stored["row_shape"] = stored.pop("_rows")
             stored["feature_state"] = stored.pop("_books") and features.new_feature_state(stored["state"])
-        vars(self).update(stored)
+        super().__setstate__(stored)
 
     def check_fit(self, network: Network) -> None:
         super().check_fit(network)

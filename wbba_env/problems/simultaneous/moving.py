@@ -52,6 +52,11 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         self._moved: dict[int, Network] = {}
         self._replayed = False
 
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        """The motion gets arrays of its own too, even within a user's model."""
+        motion = {name: stored[name] for name in ("_mobilities", "_walking", "_trajectories")}
+        super().__setstate__(stored | copy.deepcopy(motion))
+
     def check_fit(self, network: Network) -> None:
         if network.num_users != self.settings.most_users:
             raise too_large("users", network.num_users, self.settings.most_users)

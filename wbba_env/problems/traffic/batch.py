@@ -88,7 +88,7 @@ class TrafficBatch(Batch[TrafficSettings]):
             stored["state"] = state._replace(episodes=state.episodes.view(dynamics.EPISODE))
             stored["estimates"] = estimates._replace(cells=estimates.cells.view(offers.CELL_ESTIMATE))
             stored["row_shape"] = stored.pop("_rows")
-        vars(self).update(stored)
+        super().__setstate__(stored)
 
     def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
         settings = self.settings

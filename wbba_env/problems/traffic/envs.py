@@ -26,7 +26,7 @@ _MS = 1000.0
 
 
 def _service(env: Any, association: Any) -> Service:
-    return serve(env.network, env.traffic, association[: env.network.num_users], env.backhaul)
+    return serve(env.network, env.traffic, association[: env.network.num_users], env._batch.settings.backhaul)
 
 
 def _queues(env: Any, association: Any) -> tuple[Floats, Ints]:

@@ -1,0 +1,168 @@
+"""A setting that is assigned takes effect at the next reset, or is refused."""
+
+import inspect
+import pickle
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+
+from wbba_env import Network, RadioConfig, RandomWaypoint, Traffic
+from wbba_env.envs import HetNetEnv
+from wbba_env.parallel import parallel_env
+from wbba_env.problems.core.episodes import reconfigure
+from wbba_env.problems.registry import SHORT_NAMES
+
+SMALL = {"num_users": 6, "num_small_cells": 3}
+VALUES = {
+    "num_users": 4,
+    "num_small_cells": 2,
+    "backhaul": "unified",
+    "candidates": 3,
+    "reward": "terminal",
+    "observation": "raw",
+    "measurement_noise_db": 2.0,
+    "pad_info": True,
+    "config": {"macro_power_dbm": 30},
+    "layout": "hotspot",
+    "network": Network.random(6, 3, 7),
+    "speed_mps": 30.0,
+    "mobility": RandomWaypoint(20.0),
+    "period_s": 9.0,
+    "periods": 2,
+    "handover_loss": 0.5,
+    "credit": True,
+    "load": 3.0,
+    "size_mbit": 1.0,
+    "traffic": Traffic(np.arange(6) / 100, 2.0),
+}
+
+
+def steps(env, count=6):
+    results = []
+    for step in range(count):
+        results.append(env.step(np.full(env.action_space.shape, step % 2)))
+        if np.any(results[-1][2:4]) and isinstance(env, gym.Env):
+            break
+    return results
+
+
+def episode(env, seed=None):
+    return [env.reset(seed=seed), *steps(env)]
+
+
+@pytest.mark.parametrize("env_id", SHORT_NAMES.values())
+def test_every_argument_takes_effect_at_the_next_reset_unless_it_changes_a_space(env_id):
+    for name in VALUES.keys() & inspect.signature(type(gym.make(env_id, **SMALL).unwrapped)).parameters.keys():
+        value = VALUES[name]
+        env, before = gym.make(env_id, **SMALL), gym.make(env_id, **SMALL)
+        after = gym.make(env_id, **({} if name == "network" else SMALL) | {name: value})
+        env.reset(seed=1)
+        if (after.observation_space, after.action_space) == (env.observation_space, env.action_space):
+            env.set_wrapper_attr(name, value)
+            assert name in ("network", "traffic") or env.get_wrapper_attr(name) == value
+        else:
+            with pytest.raises(ValueError, match=f"{name}=.* would change the"):
+                env.set_wrapper_attr(name, value)
+            after = gym.make(env_id, **SMALL)
+        assert data_equivalence(steps(env), episode(before, 1)[1:], exact=True), name
+        after.reset(seed=1)
+        assert data_equivalence(episode(env), episode(after), exact=True), name
+        assert env.get_wrapper_attr(name) == after.get_wrapper_attr(name)
+
+
+def test_defaults_read_as_their_values_and_a_bad_value_changes_nothing():
+    env = gym.make("WBBA/Traffic-v0", num_small_cells=(1, 3)).unwrapped
+    with pytest.raises(ValueError, match="load must be"):
+        env.load = -1
+    assert (env.load, env.num_users, env.num_small_cells, env.config) == (1.1, 2000, (1, 3), RadioConfig())
+
+
+def test_assignments_add_up_and_keep_what_else_was_set():
+    config = {"macro_power_dbm": 30}
+    env = gym.make("WBBA/HetNet-v0", config=config, **SMALL)
+    core, space = env.unwrapped, env.action_space
+    config["macro_power_dbm"] = 0
+    core.render_mode = "ansi"
+    env.set_wrapper_attr("network", VALUES["network"])
+    core.periods = 3
+    assert len(episode(env, 0)) == 1 + 3
+    assert core.action_space is space
+    assert "Period 3 of 3" in core.render()
+    core.network = None
+    core = pickle.loads(pickle.dumps(core))
+    reconfigure(core, candidates=3)
+    core.handover_loss = 0.5
+    same = HetNetEnv(config=VALUES["config"], periods=3, candidates=3, handover_loss=0.5, **SMALL)
+    assert data_equivalence(episode(core, 0), episode(same, 0), exact=True)
+
+
+@pytest.mark.parametrize("mode", ["sync", pytest.param("async", marks=pytest.mark.slow)])
+def test_an_autoreset_takes_what_set_attr_gave(mode):
+    settings = SMALL | {"periods": 2}
+    envs = gym.make_vec("WBBA/HetNet-v0", 2, mode, **settings)
+    after = gym.make_vec("WBBA/HetNet-v0", 2, "sync", handover_loss=0.5, **settings)
+    envs.reset(seed=0)
+    after.reset(seed=0)
+    envs.set_attr("handover_loss", 0.5)
+    assert envs.get_attr("handover_loss") == (0.5, 0.5)
+    ours, theirs = steps(envs), steps(after)
+    envs.close()
+    assert not data_equivalence(ours[:2], theirs[:2])
+    assert data_equivalence(ours[2:], theirs[2:], exact=True)
+
+
+def test_a_native_batch_refuses_every_way_in():
+    envs = gym.make_vec("WBBA/HetNet-v0", 2, **SMALL)
+    for assign in (
+        envs.set_attr,
+        lambda *setting: envs.call("set_wrapper_attr", *setting),
+        lambda *setting: setattr(envs, *setting),
+        lambda *setting: setattr(envs.envs[1], *setting),
+    ):
+        with pytest.raises(AttributeError, match='vectorization_mode="sync"'):
+            assign("handover_loss", 0.5)
+    assert envs.get_attr("handover_loss") == (0, 0)
+    with pytest.raises(ValueError, match="reset_mask"):
+        envs.envs[1].reset()
+
+
+class Levels(HetNetEnv):
+    def __init__(self, level=0, budget=10, **settings):
+        super().__init__(handover_loss=level / 10, **SMALL, **settings)
+        self.budget = budget
+        self.resets = 0
+
+    def reset(self, **arguments):
+        self.resets += 1
+        self.budget -= 1
+        return super().reset(**arguments)
+
+
+def test_a_subclass_needs_no_code():
+    env = Levels(1, backhaul="unified")
+    env.reset()
+    env.num_small_cells = 2
+    same = HetNetEnv(6, 2, backhaul="unified", handover_loss=0.1)
+    assert data_equivalence(episode(env, 0), episode(same, 0), exact=True)
+    assert (env.resets, env.budget) == (2, 8)
+    env.level, same.handover_loss = 5, 0.5
+    assert data_equivalence(episode(env, 0), episode(same, 0), exact=True)
+    assert (env.level, env.handover_loss) == (5, 0.5)
+
+
+def test_the_parallel_environment_passes_a_setting_on():
+    env = parallel_env(**SMALL)
+    env.periods = 1
+    env.reset(seed=0)
+    assert all(env.step(dict.fromkeys(env.agents, 0))[3].values())
+
+
+def test_a_pickle_of_the_last_release_reads_its_settings_and_refuses_new_ones():
+    envs = pickle.loads((Path(__file__).parents[2] / "data/format-2/envs.pickle").read_bytes())
+    core = envs["wrapped"].unwrapped
+    assert core.candidates == "all"
+    with pytest.raises(AttributeError, match="Make one with backhaul"):
+        core.backhaul = "unified"

@@ -1,0 +1,137 @@
+"""The arguments of an environment's constructor as its attributes. An assigned one takes effect at the next reset.
+
+A change runs the constructor again, so it is checked exactly as an argument is, and a new argument needs no code here.
+"""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping, MutableMapping, MutableSequence
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+# While one of these is assigned, it stands in for what the environment was made with.
+_REPLACES = {
+    "network": ("num_users", "num_small_cells", "config", "layout", "channel"),
+    "traffic": ("load", "size_mbit"),
+    "mobility": ("speed_mps",),
+    "speed_mps": ("mobility",),
+}
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("wbba_env.")
+
+
+class Argument:
+    """The attribute for one argument of ``owner``'s constructor. A property of that name still says what is read."""
+
+    def __init__(self, owner: type, name: str, shown: Any) -> None:
+        self.owner = owner
+        self.name = name
+        self.shown: Any = shown.shown if isinstance(shown, Argument) else shown
+        self.__doc__ = self.shown.__doc__ if self.shown else None
+
+    def __get__(self, env: Any, kind: type | None = None) -> Any:
+        if env is None:
+            return self
+        if self.shown:
+            return self.shown.__get__(env)
+        if self.name in env._pending:
+            return env._pending[self.name]
+        if self.name in vars(env):
+            return vars(env)[self.name]
+        value = env._arguments_for(self.owner).get(self.name)
+        return env._default(self.name) if value is None else value
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if env._constructing or env._keeps_itself(self.name) or "_batch" not in vars(env):
+            vars(env)[self.name] = value
+        else:
+            env._assign(self.name, _detached(value))
+
+
+def arguments_of(kind: type) -> list[str]:
+    """The names of the arguments that an environment class offers as attributes."""
+    return [name for name in dir(kind) if isinstance(getattr(kind, name, None), Argument)]
+
+
+def _detached(value: Any) -> Any:
+    """A copy of a container, which its owner may go on to change."""
+    return copy.copy(value) if isinstance(value, MutableMapping | MutableSequence | np.ndarray) else value
+
+
+def _recording(owner: type, constructor: Callable[..., None]) -> Callable[..., None]:
+    """``constructor``, keeping its arguments, and preferring those that have been assigned since."""
+    signature = inspect.signature(constructor)
+
+    @wraps(constructor)
+    def construct(env: Any, /, *args: Any, **kwargs: Any) -> None:
+        try:
+            call = signature.bind(None, *args, **kwargs)
+        except TypeError:  # Python's own message names the class, and the argument.
+            return constructor(env, *args, **kwargs)
+        call.apply_defaults()
+        env._given = {**env._given, owner: {name: _detached(value) for name, value in call.arguments.items()}}
+        call.arguments |= env._changes_for(owner)
+        outer, env._constructing = env._constructing, True
+        try:
+            return constructor(env, *call.args[1:], **call.kwargs)
+        finally:
+            env._constructing = outer
+
+    return construct
+
+
+class Assignable:
+    """Gives each subclass an `Argument` for every named argument of its constructor.
+
+    Attributes:
+        _given: for each class, what its constructor was called with.
+        _assigned: the assigned values that are in effect.
+        _pending: those that wait for a reset.
+    """
+
+    _given: Mapping[type, dict[str, Any]] = {}
+    _assigned: Mapping[str, Any] = {}
+    _pending: Mapping[str, Any] = {}
+    _constructing = False
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # The constructor of the direct subclass takes the checked settings, and not the user's arguments.
+        if "__init__" not in vars(cls) or Assignable in cls.__bases__:
+            return
+        constructor = vars(cls)["__init__"]
+        cls.__init__ = _recording(cls, constructor)  # type: ignore[method-assign]
+        for name, parameter in list(inspect.signature(constructor).parameters.items())[1:]:
+            named = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+            present = getattr(cls, name, None)
+            if named and (not hasattr(cls, name) or (_is_ours(cls) and isinstance(present, property | Argument))):
+                setattr(cls, name, Argument(cls, name, present))
+
+    def _owner(self, name: str) -> type:
+        return next(vars(x)[name].owner for x in type(self).__mro__ if isinstance(vars(x).get(name), Argument))
+
+    def _keeps_itself(self, name: str) -> bool:
+        """Whether a user's class stores this argument. It may count with that attribute, which so stays ordinary."""
+        return name in vars(self) and not _is_ours(self._owner(name))
+
+    def _changes_for(self, owner: type) -> dict[str, Any]:
+        changes = {name: value for name, value in self._assigned.items() if self._owner(name) is owner}
+        replaced = [other for name, x in changes.items() if x is not None for other in _REPLACES.get(name, ())]
+        return {name: None for name in replaced if name in self._given[owner]} | changes
+
+    def _arguments_for(self, owner: type) -> dict[str, Any]:
+        return self._given.get(owner, {}) | self._changes_for(owner)
+
+    def _construct_again(self) -> None:
+        """Put what is pending into effect. A user's constructor runs only if one of its own arguments has changed."""
+        changed = {self._owner(name) for name in self._pending}
+        kind: Any = next(x for x in type(self).__mro__ if x in self._given and (x in changed or _is_ours(x)))
+        self._assigned, self._pending = {**self._assigned, **self._pending}, {}
+        call = inspect.BoundArguments(inspect.signature(kind.__init__), self._given[kind])  # type: ignore[arg-type]
+        kept = {name: vars(self)[name] for name in arguments_of(type(self)) if self._keeps_itself(name)}
+        kind.__init__(self, *call.args[1:], **call.kwargs)
+        vars(self).update(kept)
