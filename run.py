@@ -10,6 +10,7 @@ from __future__ import annotations  # So that an older Python gets as far as bei
 
 import hashlib
 import os
+import platform
 import subprocess
 import sys
 import venv
@@ -76,12 +77,25 @@ def install(extras: str) -> None:
         stamp.write_text(digest)
 
 
+def check_system() -> None:
+    """Stop where pip would spend minutes on building numba, and then fail."""
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit("wbba-env needs Python 3.11 or later.")
+    supported = "The supported systems are 64-bit Linux, 64-bit Windows, and macOS on Apple silicon."
+    if sys.maxsize < 2**32:
+        sys.exit(f"This Python is a 32-bit program, for which numba has no wheels. {supported}")
+    if platform.system() == "Darwin" and platform.machine() == "x86_64":
+        sys.exit(
+            f"This Python is for Intel Macs, for which the pinned numba and PyTorch have no wheels. {supported}\n"
+            "On Apple silicon, use a Python for arm64. On an Intel Mac, use a Linux container."
+        )
+
+
 def main() -> None:
     task, *flags = sys.argv[1:] or [""]
     if task not in EXTRAS:
         sys.exit(__doc__)
-    if sys.version_info < OLDEST_PYTHON:
-        sys.exit("wbba-env needs Python 3.11 or later.")
+    check_system()
     install(EXTRAS[task])
     if task == "train":
         call(str(ROOT / "train.py"), *flags, cwd=None)

@@ -1,9 +1,12 @@
 """``run.py`` sets up from whatever an interrupted attempt has left."""
 
 import importlib.util
+import platform
 import sys
 import tomllib
 import venv
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 
@@ -54,3 +57,18 @@ def test_the_tests_need_every_extra_but_speed(runner, root, monkeypatch):
     runner.main()
     extras = tomllib.loads((root / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     assert set(runner.calls[0][-1].strip(".[]").split(",")) == set(extras) - {"all", "speed"}
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "bits", "cause"),
+    [("Darwin", "x86_64", 64, "Intel Macs"), ("Windows", "AMD64", 32, "32-bit"), ("Darwin", "arm64", 64, None)],
+)
+def test_a_system_without_wheels_is_told_before_any_install(system, machine, bits, cause, runner, monkeypatch):
+    installed = []
+    runner.install = installed.append
+    runner.sys = SimpleNamespace(**vars(sys) | {"argv": ["run.py", "setup"], "maxsize": 2 ** (bits - 1) - 1})
+    monkeypatch.setattr(platform, "system", lambda: system)
+    monkeypatch.setattr(platform, "machine", lambda: machine)
+    with pytest.raises(SystemExit, match=f"{cause}.* supported systems") if cause else nullcontext():
+        runner.main()
+    assert bool(installed) == (cause is None)

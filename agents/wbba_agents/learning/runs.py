@@ -1,12 +1,15 @@
 """Run folders."""
 
 import csv
+import errno
 import io
 import json
 import platform
 import re
 import shutil
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -31,6 +34,7 @@ _COMPARISON_INDEX = "results.json"
 # The benchmark's index lists the files beside it. Its format 1 does not, and always wrote these.
 UNLISTED_FILES = ("networks.csv", "table.md", "table.tex", "gains.png", "rates.png")
 _LIBRARIES = ("wbba-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -54,6 +58,26 @@ def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
             raise FileExistsError(f"{folder} already holds a run. Use --resume, --overwrite or another --out.")
     elif folder.exists() and (folder.is_file() or any(not path.name.startswith(".") for path in folder.iterdir())):
         raise FileExistsError(f"{folder} exists and is not a run folder. Choose a new or empty one with --out.")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes from training in ``folder``. Where its file system has no locks, warn and go on."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK_FILE)
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise FileExistsError(f"Another process is training in {folder}.") from None
+    except (OSError, NotImplementedError) as error:  # Older releases of filelock turn ENOSYS into the second.
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        warnings.warn(f"The file system of {folder} has no locks, so start no second run in that folder.", stacklevel=1)
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def continue_run(folder: Path, stored: dict[str, Any], wanted: dict[str, Any], sample: Network) -> None:

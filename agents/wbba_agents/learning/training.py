@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from filelock import FileLock, Timeout
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
@@ -134,11 +133,7 @@ def run_training(
     with _alone_on_one_thread():
         model = build_model(config, variants)
         folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = FileLock(folder / runs.LOCK_FILE).acquire(timeout=1)
-        except Timeout:
-            raise FileExistsError(f"Another process is training in {folder}.") from None
-        with lock, progress_bar(f"Training {config.algo.upper()}", config.steps, progress) as bar:
+        with runs.locked(folder), progress_bar(f"Training {config.algo.upper()}", config.steps, progress) as bar:
             runs.check_free(folder, resume, overwrite)  # Another process may have finished here meanwhile.
             sample = variants.sample_network()
             if resume and (folder / runs.RUN_FILE).exists():

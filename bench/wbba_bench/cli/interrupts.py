@@ -6,6 +6,9 @@ turn it into another error. So a thread listens for the signal too, and ends the
 
 import multiprocessing
 import os
+import platform
+import re
+import shlex
 import signal
 import socket
 import sys
@@ -19,6 +22,13 @@ INTERRUPTED = 130
 # Seconds that a command gets to tidy up. With them it still ends within two.
 _PATIENCE_S = 1.2
 _NO_SIGNAL = b"\0"
+
+
+def shell_quoted(path: str) -> str:
+    """``path`` as it is typed in this system's shell, for the command that goes on. cmd.exe has only double quotes."""
+    if platform.system() != "Windows":
+        return shlex.quote(path)
+    return path if re.fullmatch(r"[\w.:/\\-]+", path) else f'"{path}"'
 
 
 class _Watch:

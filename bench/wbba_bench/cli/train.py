@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import shlex
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
@@ -16,6 +15,7 @@ from wbba_agents.learning.presets import merge
 from wbba_agents.learning.progress import progress_bar
 from wbba_agents.learning.runs import COMPARISON_FOLDER, RUN_FILE, check_free
 from wbba_bench.cli.bench import environment_flags, with_references
+from wbba_bench.cli.interrupts import shell_quoted
 from wbba_bench.cli.networks import given, open_and_report, radio_settings, single, split_flags
 from wbba_bench.cli.waiting import say
 from wbba_bench.comparison import benchmark
@@ -117,7 +117,7 @@ def run(args: Namespace) -> None:
     _check_sizes(config, variants, args.networks)
     comparison = _comparison_arguments(variants, args.networks)
     seeds = f" --seed {' '.join(str(each.seed) for each in runs.values())}" if out not in runs else ""
-    args.after_interrupt = printable(f"Go on with: wbba train --resume --out {shlex.quote(str(out))}{seeds}")
+    args.after_interrupt = printable(f"Go on with: wbba train --resume --out {shell_quoted(str(out))}{seeds}")
     say(f"{config.algo.upper()} on {config.env}, {config.steps:,} steps, into {out}")
     if out in runs and args.scheduler is None:
         train(config, out, resume=args.resume, overwrite=args.overwrite, progress=True)

@@ -1,6 +1,8 @@
 """Ctrl-C ends a command with status 130 and no traceback, and a cluster is never waited for in silence."""
 
+import errno
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -11,6 +13,7 @@ from functools import partial
 import distributed
 import pytest
 
+from wbba_bench.cli import main
 from wbba_bench.runner import execution
 
 GUARD_S = 120
@@ -133,3 +136,37 @@ def test_a_scheduler_without_workers_is_reported_and_given_up(capsys, monkeypatc
     with distributed.LocalCluster(n_workers=0, **settings) as cluster, pytest.raises(TimeoutError, match="no workers"):
         list(execution.run_calls([int], 1, cluster.scheduler_address))
     assert capsys.readouterr().err.count("has no workers; waiting") == 1
+
+
+@pytest.mark.parametrize(
+    ("system", "out", "typed"),
+    [
+        ("Windows", r"runs\first", r"runs\first"),
+        ("Windows", r"my runs\R&D", r'"my runs\R&D"'),
+        ("Linux", "my runs/$1", "'my runs/$1'"),
+    ],
+)
+def test_the_command_that_goes_on_suits_the_shell(system, out, typed, tmp_path, monkeypatch, capsys):
+    def press(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("wbba_bench.cli.train.train", press)
+    monkeypatch.setattr(platform, "system", lambda: system)
+    assert main(["train", "--out", out]) == 130
+    assert capsys.readouterr().err.endswith(f"wbba train --resume --out {typed}\n")
+
+
+@pytest.mark.slow
+def test_a_run_goes_on_where_the_file_system_has_no_locks(wbba, tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    line = "train --num-users 4 --num-small-cells 1 --steps 64 --networks 0 --out run --overwrite"
+    code = errno.EIO
+    assert os.strerror(code) in wbba(line, fails=True)
+    code = errno.ENOLCK
+    with pytest.warns(UserWarning, match="has no locks"):
+        wbba(line)
+    assert (tmp_path / "run/agent.npz").exists()
