@@ -1,5 +1,6 @@
 """Kernels run without the compiler and without a cache, and commands say when they wait."""
 
+import importlib
 import json
 import os
 import subprocess
@@ -62,6 +63,52 @@ def test_a_full_disk_costs_only_the_cache(monkeypatch):
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
     assert compiler.kernel(double)(2) == 4
     assert attempts
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Gives a kernel as a new process would find it. It reads a constant through two modules without kernels."""
+    sources = {
+        "wbba_constant": "FACTOR = 2\n",
+        "wbba_between": "from wbba_constant import (\n    FACTOR,\n)\n",
+        "wbba_scaling": "from wbba_between import FACTOR\nfrom wbba_env._jit.compiler import kernel\n"
+        "@kernel\ndef scale(x):\n    return FACTOR * x\n",
+    }
+    for name, source in sources.items():
+        (tmp_path / f"{name}.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+
+    def forget():
+        for name in sources:
+            sys.modules.pop(name, None)
+        for function in vars(compiler).values():
+            getattr(function, "cache_clear", lambda: None)()
+
+    def load():
+        forget()
+        return importlib.import_module("wbba_scaling").scale
+
+    yield load
+    forget()
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_replaced(suffix, kept, fresh_kernel, tmp_path):
+    fresh_kernel()(1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    assert fresh_kernel()(3) == 6
+    scale = fresh_kernel()
+    assert scale(3) == 6
+    assert scale.stats.cache_hits
+
+
+def test_an_edit_to_an_imported_constant_leaves_no_stale_code(fresh_kernel, tmp_path):
+    assert fresh_kernel()(1) == 2
+    (tmp_path / "wbba_constant.py").write_text("FACTOR = 30\n")
+    assert fresh_kernel()(1) == 30
 
 
 def test_a_command_says_once_that_it_compiles(wbba, monkeypatch):

@@ -1,11 +1,13 @@
 """How kernels are compiled and cached."""
 
+import re
 import sys
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
 Records = Any
 
-_MODEL = Path(__file__).parents[1] / "model"
+# An import of one of our modules, at the top level of a file: the module, and the names taken from it.
+_IMPORT = re.compile(r"^(?:from|import) (wbba_[\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
 # NUMBA_DISABLE_JIT=1 runs kernels as plain Python, for a debugger.
 _INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])
 # `linking` is tested up to this version. A later one compiles the same code, more slowly.
@@ -37,32 +40,42 @@ def one_record(kind: np.dtype[Any], values: Mapping[str, float]) -> Records:
     return records
 
 
-def _folders(module: str) -> set[Path]:
-    """The folders of ``module`` and of every module whose kernels it imports, directly or not."""
-    seen, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in seen:
-            seen.add(name)
-            waiting += {x.__module__ for x in vars(sys.modules[name]).values() if is_jitted(x)}
-    return {Path(str(sys.modules[name].__file__)).parent for name in seen}
+@cache
+def _source(module: str) -> str:
+    return Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
 
 
 @cache
-def _checksum(folder: Path) -> int:
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+def _imports(module: str) -> list[str]:
+    """The names in the imports of ``module`` that may be modules."""
+    found = _IMPORT.findall(_source(module))
+    return [parent + child for parent, names in found for child in ("", *(f".{x}" for x in re.findall(r"\w+", names)))]
 
 
 @cache
 def _digest(module: str) -> int:
-    """Changes with any source that a kernel in ``module`` may have inlined."""
-    checksums = sorted(map(_checksum, _folders(module) | {_MODEL}))
-    return zlib.crc32(repr(checksums).encode() + Path(__file__).read_bytes())
+    """Changes with the source of ``module`` and of all that it imports, directly or not, as a kernel may inline it."""
+    seen, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in seen and name in sys.modules:
+            seen.add(name)
+            waiting += _imports(name)
+    return zlib.crc32("".join(map(_source, sorted(seen))).encode())
 
 
-def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
-    """A full disk costs the cache, and not the run."""
-    with suppress(OSError):
-        save(*arguments)
+def _load_if_sound(load: Callable[..., Any], forget: Callable[[], None], *arguments: Any) -> Any:
+    """A damaged file in the cache costs one compilation, which replaces it."""
+    try:
+        return load(*arguments)
+    except Exception:  # Unpickling can fail in any way.
+        _if_possible(forget)
+        return None
+
+
+def _if_possible(write: Callable[..., None], *arguments: Any) -> None:
+    """A full disk costs the cache, and not the run. So does a damaged index that cannot be replaced."""
+    with suppress(OSError, EOFError, UnpicklingError):
+        write(*arguments)
 
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -77,14 +90,16 @@ def _compile(function: Function, **options: Any) -> Function:
     if _INTERPRETED:
         # Compiled code wraps integers round and divides by 0 in silence, and the random streams rely on the first.
         return np.errstate(all="ignore")(function)
-    # numba checks only a function's own file before it reuses cached code. Naming the cache after its
-    # callees' source keeps an edit to one from leaving stale copies inlined in its callers.
+    # numba checks only a function's own file before it reuses cached code. Naming the cache after all
+    # that it imports keeps an edit to a callee or a constant from leaving stale copies inlined.
     function.__qualname__ += f"_{_digest(function.__module__):08x}"
     options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = _dispatcher(function, options)
     with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
         compiled.enable_caching()
-        compiled._cache.save_overload = partial(_save_if_possible, compiled._cache.save_overload)
+        stored = compiled._cache
+        stored.load_overload = partial(_load_if_sound, stored.load_overload, stored.flush)
+        stored.save_overload = partial(_if_possible, stored.save_overload)
     return cast(Function, compiled)
 
 
@@ -107,7 +122,10 @@ _entry_points: dict[Any, Any] = {}
 
 
 def call_directly(function: Any, *arguments: Any) -> Any:
-    """Call a kernel whose arguments always have the same types, without numba's cost of checking them."""
+    """Call a kernel whose arguments always have the same types, without numba's cost of checking them.
+
+    Nothing checks that arrays are writable either, so their holder must own them; see `OwnsArrays`.
+    """
     if (entry_point := _entry_points.get(function)) is None:
         entry_point = function.compile(tuple(map(numba.typeof, arguments))) if is_jitted(function) else function
         _entry_points[function] = entry_point
