@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from wbba_agents.learning.environments import Variants
+from wbba_env.arrays import OwnsArrays
 from wbba_env.checks import Flags, Floats
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.problems.observations.raw import pick
@@ -28,7 +30,7 @@ def batches_of(variants: Variants, num_envs: int, **defaults: Any) -> list[Any]:
     ]
 
 
-class SlotsVecEnv(VecEnv):
+class SlotsVecEnv(OwnsArrays, VecEnv):
     """What is left of the ``VecEnv`` interface when each batch stands behind several slots."""
 
     def __init__(
@@ -112,6 +114,8 @@ class BatchesVecEnv(SlotsVecEnv):
     With ``trim``, associations lose their padding, as in a single environment of a released id.
     """
 
+    _started = False
+
     def __init__(self, batches: Sequence[Any], trim: bool = False) -> None:
         first = batches[0]
         for batch in batches:
@@ -124,52 +128,82 @@ class BatchesVecEnv(SlotsVecEnv):
     def reset(self) -> Any:
         parts = []
         for batch, slots in zip(self.batches, self._slots, strict=True):
-            seeds = self._seeds[slots]
-            observations, _ = batch.reset(seed=seeds)
-            for i, options in enumerate(self._options[slots]):
-                if options:
-                    observations, _ = batch.reset(
-                        seed=seeds, options=options | {"reset_mask": np.arange(len(seeds)) == i}
-                    )
+            seeds, options = self._seeds[slots], self._options[slots]
+            # The first reset of a batch must take in every environment.
+            plain = np.array([not (own and self._started) for own in options])
+            if plain.any():
+                observations = self._reset_some(batch, slots, plain, seeds)
+            for i, own in enumerate(options):
+                if own:
+                    observations = self._reset_some(batch, slots, np.arange(batch.num_envs) == i, seeds, own)
             parts.append(observations)
+        self._started = True
         self._after_reset()
         return _joined(parts)
 
+    def _reset_some(self, batch: Any, slots: slice, mask: Flags, seeds: Any = None, options: Any = None) -> Any:
+        """Reset the environments of one batch that ``mask`` picks. Return the observations of all."""
+        observations, infos = batch.reset(seed=seeds, options={**(options or {}), "reset_mask": mask.copy()})
+        for i in np.flatnonzero(mask).tolist():
+            self.reset_infos[slots.start + i] = _own_info(infos, i)
+        return observations
+
+    def _reset_slot(self, slot: int, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        if not self._started:
+            self.reset()
+        batch, slots = next(pair for pair in zip(self.batches, self._slots, strict=True) if slot < pair[1].stop)
+        i = slot - slots.start
+        observations = self._reset_some(batch, slots, np.arange(batch.num_envs) == i, [seed] * batch.num_envs, options)
+        self._returns[slot] = self._lengths[slot] = 0
+        return pick(observations, i), self.reset_infos[slot]
+
     def step_wait(self) -> VecEnvStepReturn:
-        steps = [
-            self._step_batch(batch, self._actions[slots])
-            for batch, slots in zip(self.batches, self._slots, strict=True)
-        ]
+        steps = [self._step_batch(batch, slots) for batch, slots in zip(self.batches, self._slots, strict=True)]
         observations, rewards, dones, infos = zip(*steps, strict=True)
         return self._finish_step(
             _joined(observations), _joined(rewards), _joined(dones), [x for part in infos for x in part]
         )
 
-    def _step_batch(self, batch: Any, actions: Any) -> tuple[Any, Floats, Flags, list[dict[str, Any]]]:
-        observations, rewards, terminated, truncated, batched_infos = batch.step(actions)
+    def _step_batch(self, batch: Any, slots: slice) -> tuple[Any, Floats, Flags, list[dict[str, Any]]]:
+        observations, rewards, terminated, truncated, batched_infos = batch.step(self._actions[slots])
         infos = [_own_info(batched_infos, i) if batched_infos else {} for i in range(batch.num_envs)]
+        for info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = cut_short
         ended = terminated | truncated
         for i in np.flatnonzero(ended).tolist():
             infos[i]["terminal_observation"] = pick(observations, i)
-            infos[i]["TimeLimit.truncated"] = bool(truncated[i] and not terminated[i])
-            if self._trim:
+            if self._trim and "association" in infos[i]:
                 association = infos[i]["association"]
                 infos[i]["association"] = association[association != NO_CELL]
         if ended.any():
-            observations, _ = batch.reset(options={"reset_mask": ended.copy()})
+            observations = self._reset_some(batch, slots, ended)
         return observations, rewards, ended, infos
 
     def action_masks(self) -> Flags:
         """Which actions offer a cell: a flat row for each environment."""
         return np.concatenate([batch.call("action_masks") for batch in self.batches])
 
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+    def _envs(self, indices: VecEnvIndices) -> list[Any]:
         envs = [env for batch in self.batches for env in batch.envs]
-        return [envs[i].get_wrapper_attr(attr_name) for i in self._get_indices(indices)]
+        return [envs[i] for i in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [env.get_wrapper_attr(attr_name) for env in self._envs(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Unlike that of ``DummyVecEnv``, this reaches through wrappers."""
+        self.env_method("set_wrapper_attr", attr_name, value, indices=indices)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [wrapper_class is Monitor or is_wrapped(env, wrapper_class) for env in self._envs(indices)]
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name == "action_masks":
             return list(self.action_masks()[list(self._get_indices(indices))])
+        if method_name == "reset":
+            return [self._reset_slot(range(self.num_envs)[i], *args, **kwargs) for i in self._get_indices(indices)]
+        if method_name == "step":
+            raise ValueError("The environments of a batch step together; call step() on the VecEnv itself.")
         return super().env_method(method_name, *args, indices=indices, **kwargs)
 
     def get_images(self) -> Sequence[Any]:
