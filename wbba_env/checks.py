@@ -4,7 +4,7 @@ import difflib
 import inspect
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from importlib import import_module
 from numbers import Integral, Real
 from types import ModuleType
@@ -76,11 +76,25 @@ def check_backhaul(value: Any) -> str:
     return check_choice("backhaul", value, BACKHAUL_MODES)
 
 
+def check_pair(name: str, value: Any) -> tuple[Any, Any]:
+    """Return the (low, high) of any sequence or array of two. A single value is both."""
+    several = value.ndim > 0 if isinstance(value, np.ndarray) else isinstance(value, Sequence)
+    if not several or isinstance(value, str | bytes):
+        return value, value
+    if len(value) != 2:
+        raise ValueError(f"{name} must be one number or a (low, high) pair, got {value!r}.")
+    return value[0], value[1]
+
+
 def check_seed(value: Any) -> int:
-    """Return ``value`` if it can seed a network. Results write long seeds as text, in the form ``1_234_567``."""
+    """Return the 64-bit seed of a network. Results write long seeds as text, in the form ``1_234_567``.
+
+    A longer seed, such as the ``np_random_seed`` of an unseeded environment, gives that environment's first draw.
+    """
     if isinstance(value, str) and re.fullmatch(r"\d{1,3}(_\d{3})+", value):
         value = int(value)
-    return check_integer("seed", value, 0, 2**64 - 1)
+    seed = check_integer("seed", value, 0)
+    return seed if seed < 2**64 else int(np.random.default_rng(seed).integers(2**63)) + 2**63
 
 
 def check_size(num_users: Any, num_small_cells: Any, beam_group_size: int) -> None:

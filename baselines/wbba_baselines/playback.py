@@ -158,7 +158,8 @@ class ReferencePolicy:
         decision = env.decision
         plan, rule = self._policy.plan, self._policy.rule
         moment = decision.step, decision.present.tobytes()
-        key = decision.fingerprint, moment if rule or self._problem.over_time else None
+        rules = decision.backhaul, decision.handover_loss  # A reset may bring the same network under others.
+        key = decision.fingerprint, rules, moment if rule or self._problem.over_time else None
         if i not in self._plans or self._plans[i][0] != key:
             if decision.step == 0 or i not in self._memories:
                 self._memories[i] = {}

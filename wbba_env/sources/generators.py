@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from wbba_env._jit.compiler import Records
-from wbba_env.checks import check_integer, check_seed, check_size
+from wbba_env.checks import check_integer, check_pair, check_seed, check_size
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import Hotspots, LayoutLike, check_layout
 from wbba_env.model.links.channel import ChannelModel, check_channel
@@ -68,12 +68,9 @@ class FixedNetwork:
 
 
 def _size_range(name: str, size: Any, lowest: int) -> tuple[int, int]:
-    if not isinstance(size, tuple | list):
-        size = (size, size)
-    if len(size) != 2:
-        raise ValueError(f"{name} must be an integer or a (low, high) pair, got {size!r}.")
-    low = check_integer(name, size[0], lowest)
-    return low, check_integer(name, size[1], low)
+    low, high = check_pair(name, size)
+    low = check_integer(name, low, lowest)
+    return low, check_integer(name, high, low)
 
 
 def make_generator(

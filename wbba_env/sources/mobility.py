@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from wbba_env.arrays import OwnsArrays
-from wbba_env.checks import Floats, check_number
+from wbba_env.checks import Floats, check_number, check_pair
 from wbba_env.sources.motion import draw_walkers, walk
 
 WALKING_MPS = 1.4
@@ -28,11 +28,9 @@ class RandomWaypoint(OwnsArrays):
     """
 
     def __init__(self, speed_mps: float | tuple[float, float] = WALKING_MPS) -> None:
-        pair = speed_mps if isinstance(speed_mps, tuple | list) else (speed_mps, speed_mps)
-        if len(pair) != 2:
-            raise ValueError(f"speed_mps must be a number or a (low, high) pair, got {speed_mps!r}.")
-        low = check_number("speed_mps", pair[0], 0, 1000)
-        self.speed_mps = low, check_number("speed_mps", pair[1], low, 1000)
+        low, high = check_pair("speed_mps", speed_mps)
+        low = check_number("speed_mps", low, 0, 1000)
+        self.speed_mps = low, check_number("speed_mps", high, low, 1000)
 
     def reset(self, positions_m: Floats, radius_m: float, rng: np.random.Generator) -> None:
         self._stream = rng.bit_generator.random_raw(1)

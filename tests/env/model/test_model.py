@@ -102,7 +102,7 @@ def test_input_arrays_stay_the_callers():
         (lambda: Network.random(0), "num_users must be an integer from 1"),
         (lambda: Network.random(2.5), "num_users"),
         (lambda: Network.random(10, 20), "num_small_cells must be from 0 to 19"),
-        (lambda: Network.random(seed=-1), "seed must be an integer from 0"),
+        (lambda: Network.random(seed=-1), "seed must be an integer of at least 0"),
         (lambda: Network.random(layout="hotspots"), "Did you mean 'hotspot'"),
         (lambda: Network.random(config=3), "config must be a RadioConfig"),
         (lambda: Network.random(10**6, 99, config=RadioConfig(beam_group_size=100)), "limit of 50,000,000 links"),

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
+from wbba_baselines import ReferencePolicy
 from wbba_env import Network, RadioConfig, RandomWaypoint, Traffic
 from wbba_env.envs import HetNetEnv
 from wbba_env.parallel import parallel_env
@@ -166,3 +167,13 @@ def test_a_pickle_of_the_last_release_reads_its_settings_and_refuses_new_ones():
     assert core.candidates == "all"
     with pytest.raises(AttributeError, match="Make one with backhaul"):
         core.backhaul = "unified"
+
+
+def test_a_reference_policy_plans_again_for_the_same_network():
+    env = gym.make("WBBA/Snapshot-v0", candidates="all")
+    policy = ReferencePolicy("greedy", env)
+    before, _ = policy.predict(env.reset(seed=0)[0])
+    env.set_wrapper_attr("backhaul", "unified")
+    observation, _ = env.reset(seed=0)
+    after, _ = ReferencePolicy("greedy", env).predict(observation)
+    assert policy.predict(observation)[0].tolist() == after.tolist() != before.tolist()

@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from wbba_env.checks import Flags, Ints, check_choice, check_seed
+from wbba_env.checks import Flags, Ints, check_choice, check_pair, check_seed
 from wbba_env.model.network import Network, fresh_seed
 from wbba_env.problems.core.arguments import Assignable, arguments_of
 from wbba_env.problems.core.batch import FIRST, Batch, Seeds
@@ -70,7 +70,8 @@ class Seeding:
 
 def warn_of_varying_info(argument: str, key: str, size: Any, settings: Settings) -> None:
     """Say that a range of sizes, without padding, gives infos that batches cannot stack."""
-    if not settings.pad_info and isinstance(size, tuple | list) and size[0] != size[-1]:
+    low, high = check_pair(argument, size)
+    if not settings.pad_info and low != high:
         warnings.warn(
             f"With a range of {argument}, info[{key!r}] changes length between episodes, which crashes libraries "
             "that batch environments. Make the environment with pad_info=True.",
@@ -201,8 +202,8 @@ class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
         """Start on the network of ``seed``, on the next one in its sequence, or on ``options["network"]``."""
         if self._is_view:
             raise ValueError('Reset the batch itself; options={"reset_mask": mask} picks some of its episodes.')
-        super().reset(seed=None if seed is None else check_seed(seed))
         seeds = self._episode_seeds(self._batch, FIRST, [seed])
+        super().reset(seed=None if seed is None else int(seed))
         if self._pending:
             self._apply_pending()
         batch = self._batch

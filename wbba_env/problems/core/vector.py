@@ -78,10 +78,13 @@ class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
         return self._observe(), self._infos(mask & self._batch.informative())
 
     def _listed_seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None and self._np_random is None and not self._batch.started.any():
+            seed = self.np_random_seed  # So that this seed replays the run.
         if seed is None:
             return [None] * self.num_envs
         if not isinstance(seed, Sequence | np.ndarray):
-            super().reset(seed=check_seed(seed))
+            check_seed(seed)
+            super().reset(seed=int(seed))
             return [int(seed) + i for i in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise ValueError(f"seed must be one integer or a list of {self.num_envs}, got {len(seed)}.")
