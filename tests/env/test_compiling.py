@@ -67,7 +67,7 @@ def test_a_full_disk_costs_only_the_cache(monkeypatch):
 
 @pytest.fixture
 def fresh_kernel(tmp_path, monkeypatch):
-    """Gives a kernel as a new process would find it. It reads a constant through two modules without kernels."""
+    """Gives a kernel as a new process would find it. It reads a constant through two packages without kernels."""
     sources = {
         "wbba_constant": "FACTOR = 2\n",
         "wbba_between": "from wbba_constant import (\n    FACTOR,\n)\n",
@@ -75,7 +75,8 @@ def fresh_kernel(tmp_path, monkeypatch):
         "@kernel\ndef scale(x):\n    return FACTOR * x\n",
     }
     for name, source in sources.items():
-        (tmp_path / f"{name}.py").write_text(source)
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
 
@@ -107,7 +108,7 @@ def test_a_damaged_cache_is_replaced(suffix, kept, fresh_kernel, tmp_path):
 
 def test_an_edit_to_an_imported_constant_leaves_no_stale_code(fresh_kernel, tmp_path):
     assert fresh_kernel()(1) == 2
-    (tmp_path / "wbba_constant.py").write_text("FACTOR = 30\n")
+    (tmp_path / "wbba_constant/__init__.py").write_text("FACTOR = 30\n")
     assert fresh_kernel()(1) == 30
 
 
