@@ -28,7 +28,8 @@ class FixedSites:
         merge_m: rows this close are one mast (1).
         site_columns: from ``lat``, ``lon``, ``x``, ``y``, ``id`` or ``tier`` to a heading, to a position from 1,
             or to None for no column.
-        user_columns: the same, with ``time`` in place of ``tier``.
+        user_columns: the same, with ``time`` in place of ``tier``. With ``id`` as ``wide``, each pair of coordinate
+            columns is a user. With ``time`` as ``rows``, a user's rows are one second apart.
         site_sheet: a workbook's sheet or a zip file's member, by name or by position from 1.
         user_sheet: the same for the users.
         macro_tiers: the words of the tier column that mean a macro; all others then mean a small cell.

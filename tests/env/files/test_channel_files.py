@@ -120,3 +120,33 @@ def test_limits_hold_inside_structs_and_for_sparse_matrices(read, monkeypatch):
     monkeypatch.setattr("wbba_env.files.channels.matlab.MAX_ARRAY_BYTES", 10_000)
     with pytest.raises(ValueError, match="past the limit"):
         read({"result": LOSSES | {"rays": np.zeros(10_000)}}, save={"do_compression": True})
+
+
+def cells(*items):
+    array = np.empty(len(items), object)
+    array[:] = items
+    return array
+
+
+IN_DB = {f"{name}_db": loss for name, loss in LOSSES.items()}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        IN_DB | {"macro": cells({"height": 30}, {"height": 25})},
+        IN_DB | {"access": "by ray tracing"},
+        {"result": IN_DB | {"macro": cells({"height": 30}), "access": "by ray tracing"}},
+        {"runs": cells("first", LOSSES)},
+    ],
+    ids=range(4),
+)
+def test_cells_and_texts_with_the_name_of_a_link_are_no_links(read, content):
+    assert read(content) == CLEAN
+
+
+def test_an_array_in_a_cell_can_be_named(read):
+    content = LOSSES | {"macro": cells("in dB", LOSSES["macro"])}
+    with pytest.raises(ValueError, match=r"macro\{2\}.* --arrays macro=NAME"):
+        read(content)
+    assert read(content, arrays={"macro": "macro{2}"}) == CLEAN

@@ -1,7 +1,6 @@
 """From an array of links, in any unit and with any mark for a missing link, to losses in dB."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,24 +18,13 @@ UNITS = {
 _MOST_DB = 10_000
 
 
-@dataclass(frozen=True)
-class Units:
-    """``common`` is the unit of every array but those in ``own``, whose values are then not questioned."""
-
-    common: str
-    own: Mapping[str, str]
-
-    @classmethod
-    def parse(cls, text: Any) -> "Units":
-        """From ``db`` or ``db,backhaul=linear``."""
-        common, *others = [part.strip() for part in text.split(",")] if isinstance(text, str) else [text]
-        own = {}
-        for link, _, unit in (part.partition("=") for part in others):
-            own[check_choice("An array in --unit", link, LINKS)] = check_choice(f"The unit of {link}", unit, UNITS)
-        return cls(check_choice("--unit", common, UNITS), own)
-
-    def of(self, link: str) -> str:
-        return self.own.get(link, self.common)
+def parse_units(text: Any) -> tuple[str, dict[str, str]]:
+    """From ``db,backhaul=linear``, the common unit and the links with their own, whose values are not questioned."""
+    common, *others = [part.strip() for part in text.split(",")] if isinstance(text, str) else [text]
+    own = {}
+    for link, _, unit in (part.partition("=") for part in others):
+        own[check_choice("An array in --unit", link, LINKS)] = check_choice(f"The unit of {link}", unit, UNITS)
+    return check_choice("--unit", common, UNITS), own
 
 
 def _suggested_unit(values: Floats, unit: str) -> str | None:
@@ -55,21 +43,21 @@ def _suggested_unit(values: Floats, unit: str) -> str | None:
     return None if likely == unit else likely
 
 
-def check_units(arrays: Mapping[str, tuple[str, Floats]], units: Units) -> None:
+def check_units(arrays: Mapping[str, tuple[str, Floats]], common: str, own: Mapping[str, str]) -> None:
     """Stop where the values of an array, given with its name for each link, contradict its unit."""
     measured = {link: values[np.isfinite(values) & (values != 0)] for link, (_, values) in arrays.items()}
-    suggested = {link: _suggested_unit(measured[link], units.common) for link in arrays if link not in units.own}
+    suggested = {link: _suggested_unit(measured[link], common) for link in arrays if link not in own}
     wrong = {link: unit for link, unit in suggested.items() if unit}
     if not wrong:
         return
     link, unit = next(iter(wrong.items()))
     span = f"{arrays[link][0]} runs from {measured[link].min():g} to {measured[link].max():g}"
     if all(suggested.get(each) == unit for each in arrays if measured[each].size):
-        raise ValueError(f"{span}, which looks like {UNITS[unit]}, not {UNITS[units.common]}. Give --unit {unit}.")
-    remedy = ",".join([units.common, *(f"{each}={own}" for each, own in {**units.own, **wrong}.items())])
+        raise ValueError(f"{span}, which looks like {UNITS[unit]}, not {UNITS[common]}. Give --unit {unit}.")
+    remedy = ",".join([common, *(f"{each}={its}" for each, its in {**own, **wrong}.items())])
     raise ValueError(
         f"{span}, which looks like {UNITS[unit]}, unlike the other arrays. Give --unit {remedy}; "
-        f"or {link}={units.common} there, if it does hold {UNITS[units.common]}."
+        f"or {link}={common} there, if it does hold {UNITS[common]}."
     )
 
 
@@ -98,22 +86,15 @@ def _refuse(name: str, values: Floats, wrong: np.ndarray, cause: str) -> None:
 
 def as_loss_db(name: str, values: Floats, unit: str, allow_lossless: bool) -> Floats:
     """Losses in dB, with inf for a missing link."""
-    if unit.startswith("linear"):
-        _refuse(
-            name, values, values < 0, "a power cannot be negative. If it marks a missing link, give it to --no-link."
-        )
+    linear = unit.startswith("linear")
+    remedy = "If it marks a missing link, give it to --no-link."
+    _refuse(name, values, (values < 0) & linear, f"a power cannot be negative. {remedy}")
     with np.errstate(divide="ignore"):
-        level_db = 10 * np.log10(values) if unit.startswith("linear") else values
+        level_db = 10 * np.log10(values) if linear else values
     loss_db = -level_db if unit in ("linear", "db_gain") else level_db
-    _refuse(
-        name,
-        values,
-        loss_db < 0,
-        f"among {UNITS[unit]}, that is more power received than sent. If it marks a missing link, give it to "
-        "--no-link. Otherwise correct it: the user may stand on the antenna, or antenna gains may be included.",
-    )
+    remedy += " Otherwise correct it: the user may stand on the antenna, or antenna gains may be included."
+    _refuse(name, values, loss_db < 0, f"among {UNITS[unit]}, that is more power received than sent. {remedy}")
     if not allow_lossless:
-        mark = int(unit.startswith("linear"))
-        cause = f"a link without any loss. Give --no-link {mark} if that marks a missing link, or else --no-link none."
-        _refuse(name, values, loss_db == 0, cause)
+        remedy = f"Give --no-link {linear:d} if that marks a missing link, or else --no-link none."
+        _refuse(name, values, loss_db == 0, f"a link without any loss. {remedy}")
     return np.where(np.isnan(loss_db), np.inf, loss_db)

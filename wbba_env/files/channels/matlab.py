@@ -15,7 +15,7 @@ from wbba_env.files.storage.archive import MAX_ARRAY_BYTES, check_array_size
 _HEADER_BYTES = 128
 _COMPRESSED = 15
 _DEEPEST_STRUCT = 4
-_NOT_NUMERIC = ("cell", "char", "object", "function")
+_NOT_NUMERIC = ("char", "object", "function")
 
 
 def _variables(file: IO[bytes]) -> Iterator[tuple[IO[bytes], int]]:
@@ -33,13 +33,15 @@ def _variables(file: IO[bytes]) -> Iterator[tuple[IO[bytes], int]]:
 
 
 def _fields(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
-    """A variable, or the fields of a struct as ``name.field``, or of several as ``name(2).field``."""
-    if type(value) is not np.ndarray or value.dtype.names is None or depth == _DEEPEST_STRUCT:
+    """A variable, or its parts as MATLAB names them: ``name.field``, ``name(2).field`` or ``name{2}``."""
+    if type(value) is not np.ndarray or not value.dtype.hasobject or depth == _DEEPEST_STRUCT:
         yield name, value
         return
-    for number, record in enumerate(value.ravel(order="F"), 1):
-        for field in value.dtype.names:
-            yield from _fields(f"{name}{f'({number})' * (value.size > 1)}.{field}", record[field], depth + 1)
+    for number, item in enumerate(value.ravel(order="F"), 1):
+        if value.dtype.names is None:
+            yield from _fields(f"{name}{{{number}}}", item, depth + 1)
+        for field in value.dtype.names or ():
+            yield from _fields(f"{name}{f'({number})' * (value.size > 1)}.{field}", item[field], depth + 1)
 
 
 def _read(file: IO[bytes], wanted: Callable[[str], bool], structs: bool) -> tuple[dict[str, Any], list[str]]:
@@ -56,29 +58,24 @@ def _read(file: IO[bytes], wanted: Callable[[str], bool], structs: bool) -> tupl
         except TypeError:  # A string, a table or another object.
             continue
         for name, shape, kind in listing:
-            if not (structs if kind == "struct" else wanted(name)):
-                present += [] if name.startswith("__") else [name]
+            if not (structs if kind in ("struct", "cell") else wanted(name) and kind not in _NOT_NUMERIC):
+                present += [] if name.startswith("__") else [name + f" (a {kind})" * (kind in _NOT_NUMERIC)]
                 continue
             check_array_size(name, shape, 8)
             if (total := total + size) > MAX_ARRAY_BYTES:
                 raise ValueError("its arrays are past the limit of 1 GB")
-            if kind in _NOT_NUMERIC:
-                raise ValueError(f"{name} is a {kind}, not a numeric array")
             for path, value in _fields(name, loadmat(part, variable_names=[name])[name]):
                 present.append(path)
-                if wanted(path):
+                if wanted(path) and value.dtype.kind in "biufc":
                     check_array_size(path, value.shape, 8)
                     arrays[path] = value
     return arrays, present
 
 
 def read_matlab(path: Path, wanted: Callable[[str], bool], structs: bool) -> tuple[dict[str, Any], list[str]]:
-    """The dense or sparse arrays with a wanted name, and every name. ``structs`` says whether to look inside those."""
-    from scipy.io.matlab import MatReadError
-
-    damage = (MatReadError, ValueError, TypeError, LookupError, OSError, MemoryError, zlib.error, struct.error)
+    """The numeric arrays with a wanted name, and every name. With ``structs``, also inside structs and cells."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
             return _read(file, wanted, structs)
-        except damage as error:
+        except Exception as error:  # SciPy raises errors of many kinds at a damaged file.
             raise ValueError(f"{path} cannot be read as an .npz or MATLAB file: {error}.") from None

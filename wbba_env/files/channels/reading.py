@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wbba_env.checks import Floats, check_choice, check_number
-from wbba_env.files.channels.losses import UNITS, Units, as_loss_db, check_units, mark_missing
+from wbba_env.files.channels.losses import UNITS, as_loss_db, check_units, mark_missing, parse_units
 from wbba_env.files.channels.matlab import read_matlab
 from wbba_env.files.storage.archive import MAX_ARRAY_BYTES, read_arrays
 from wbba_env.files.tables.request import about, counted, listed
@@ -114,7 +114,7 @@ def read_channels(
     skip_bad: bool,
 ) -> Network:
     """The arguments are those of `Network.from_channels`."""
-    units = Units.parse(unit)
+    common, own = parse_units(unit)
     if not isinstance(arrays, Mapping | None):
         raise ValueError(f"arrays must map links to names, as in {{'macro': 'PL_m'}}; got {arrays!r}.")
     mark = None if no_link in (None, "none") else check_number('no_link, unless "none",', no_link)
@@ -127,8 +127,8 @@ def read_channels(
         for link, name in names.items():
             values[link], counts = mark_missing(name, found[name], mark)
             marks.update(counts)
-        check_units({link: (names[link], values[link]) for link in LINKS}, units)
-        losses = [as_loss_db(names[link], values[link], units.of(link), no_link == "none") for link in LINKS]
+        check_units({link: (names[link], values[link]) for link in LINKS}, common, own)
+        losses = [as_loss_db(names[link], values[link], own.get(link, common), no_link == "none") for link in LINKS]
         loss_db, backhaul_db = check_losses(config, *_shaped(*losses))
         linked = _linked_users(config, loss_db, backhaul_db, skip_bad)
     missing = sum(int(np.isinf(loss).sum()) for loss in losses)
@@ -137,7 +137,7 @@ def read_channels(
     report = [
         f"{Path(path).name}: {counted(int(linked.sum()), 'user')} and {counted(len(backhaul_db), 'small cell')}; "
         f"{missing:,} of {sum(loss.size for loss in losses):,} links missing{f' ({causes})' if causes else ''}.",
-        "  " + "; ".join(f"{link}: {names[link]}, {UNITS[units.of(link)]}" for link in LINKS) + ".",
+        "  " + "; ".join(f"{link}: {names[link]}, {UNITS[own.get(link, common)]}" for link in LINKS) + ".",
     ]
     if faint := sum(int((np.isfinite(loss) & (loss > _FAINTEST_DB)).sum()) for loss in losses):
         report.append(f"  kept {faint:,} with over {_FAINTEST_DB} dB of loss; if that marks no link, give --no-link.")

@@ -3,13 +3,12 @@
 import difflib
 import re
 from collections import defaultdict
-from itertools import islice
 
 import numpy as np
 
-from wbba_env.files.sites.masts import Masts
-from wbba_env.files.tables.detect.headings import CELL_IDENTITY, IDS, QUANTITY, axis_of, key, words
-from wbba_env.files.tables.points import SAMPLE_ROWS, Points
+from wbba_env.files.sites.masts import Masts, name_masts
+from wbba_env.files.tables.detect.headings import CELL_IDENTITY, IDS, QUANTITY, axis_of, key, plain_id, words
+from wbba_env.files.tables.points import Points
 from wbba_env.files.tables.request import listed
 
 _IDS_TO_COMPARE = 20_000
@@ -17,27 +16,18 @@ _IDS_TO_COMPARE = 20_000
 _ROWS_TO_TELL_IDS = 10
 # Fractions and negative numbers are no ids.
 _MEASURED = re.compile(r"-?\d*[.,]\d*[1-9]\d*|-\d+")
-_SCIENTIFIC = re.compile(r"\d\.\d+e\+\d\d")
-# Further headings of a cell's ids.
-_CELL_IDS = (*CELL_IDENTITY[-1], "cgi", "ecgi", "ncgi", "nci")
-
-
-def _loosely(name: str) -> str:
-    """A spreadsheet may have made 011581 into 11581.0, and NumPy into 1.158100000000000000e+04."""
-    name = name.strip().casefold().removesuffix(".0")
-    if "e+" in name and _SCIENTIFIC.fullmatch(name) and float(name).is_integer():
-        return f"{float(name):.0f}"
-    return name.lstrip("0") or name[:1] if name.isdecimal() else name
+# Further headings of ids: a cell's, and those that GIS programs add.
+_OTHER_IDS = (*CELL_IDENTITY[-1], "cgi", "ecgi", "ncgi", "nci", "objectid", "oid", "fid", "gid", "ogcfid")
 
 
 def _with_id(sites: Points, name: str) -> list[int]:
     exact = [i for i, site in enumerate(sites.ids) if site == name]
     if exact:
         return exact
-    loose = _loosely(name)
+    loose = plain_id(name)
     if len(sites.columns.id) == len(CELL_IDENTITY):
         return [i for i, site in enumerate(sites.ids) if f"-{site.replace('.0', '')}".endswith(f"-{loose}")]
-    return [i for i, site in enumerate(sites.ids) if _loosely(site) == loose]
+    return [i for i, site in enumerate(sites.ids) if plain_id(site) == loose]
 
 
 def _may_number_rows(sites: Points) -> bool:
@@ -53,52 +43,35 @@ def _other_columns(sites: Points, numbers: bool = True) -> list[int]:
     """The columns without a role that might hold ids. Heights and azimuths do not, if the ids are ``numbers``."""
     columns = sites.columns
     taken = {*columns.position[0], *columns.position[1], *columns.id, *columns.tier}
+    free = {i: heading for i, heading in enumerate(sites.table.headings) if i not in taken and not axis_of(heading)}
     return [
-        i
-        for i, heading in enumerate(sites.table.headings)
-        if i not in taken and not axis_of(heading) and not (numbers and _is_quantity(heading))
+        i for i, heading in free.items() if not numbers or _is_id_heading(heading) or not QUANTITY.search(key(heading))
     ]
 
 
-def _is_quantity(heading: str) -> bool:
-    return bool(QUANTITY.search(key(heading))) and not _is_id_heading(heading)
-
-
 def _is_id_heading(heading: str) -> bool:
-    return bool({"id", "name"} & set(words(heading))) or key(heading) in (*IDS["site"], *_CELL_IDS)
+    return bool({"id", "name"} & set(words(heading))) or key(heading) in (*IDS["site"], *_OTHER_IDS)
 
 
 def _elsewhere(sites: Points, name: str) -> dict[int, list[int]]:
     """For each other column that holds ``name``, the rows in which it does."""
-    loose = _loosely(name)
+    loose = plain_id(name)
     columns = _other_columns(sites, loose.isdecimal())
     found = defaultdict(list)
     for index, fields in enumerate(sites.fields() if columns else ()):
         for column in columns:
             text = fields[column].casefold()
-            if (loose in text or "e+" in text) and _loosely(text) == loose:
+            if (loose in text or "e+" in text) and plain_id(text) == loose:
                 found[column].append(index)
     return found
 
 
-def _look_like_ids(masts: Masts) -> list[int]:
-    """The other columns in which each of the first rows has a code with a digit, which belongs to one mast."""
-    sample = list(islice(masts.sites.fields(), SAMPLE_ROWS))
-    found = []
-    for column in _other_columns(masts.sites):
-        rows = defaultdict(list)
-        for index, fields in enumerate(sample):
-            rows[fields[column].strip()].append(index)
-        named = all(re.search(r"\d", text) and not _MEASURED.fullmatch(text) for text in rows)
-        by_chance = len(sample) < _ROWS_TO_TELL_IDS and all(map(str.isdecimal, rows))
-        if (
-            named
-            and not by_chance
-            and len(rows) > 1
-            and all(len(each) == 1 or masts.are_one(each) for each in rows.values())
-        ):
-            found.append(column)
-    return found
+def _look_like_ids(sites: Points, column: int) -> bool:
+    """Whether each of the first rows has a code with a digit, which belongs to one mast."""
+    texts = sites.sample[column]
+    coded = all(re.search(r"\d", text) and not _MEASURED.fullmatch(text) for text in texts)
+    by_chance = len(texts) < _ROWS_TO_TELL_IDS and all(map(str.isdecimal, texts))
+    return coded and not by_chance and len(set(texts)) > 1 and name_masts(sites, texts, 0)
 
 
 def _check_row_number(masts: Masts, name: str, rows: list[int]) -> None:
@@ -106,14 +79,15 @@ def _check_row_number(masts: Masts, name: str, rows: list[int]) -> None:
     sites = masts.sites
     holders = {column: found for column, found in _elsewhere(sites, name).items() if masts.are_one(found)}
     rivals = [column for column, found in holders.items() if not masts.are_one([*rows, *found])]
+    if sites.ids or len(rivals) < len(holders):
+        rivals = [i for i in rivals if name_masts(sites, sites.sample[i])]
     if sites.ids:
-        likely = _look_like_ids(masts)
-        rivals = [column for column in rivals if column in likely or _is_id_heading(sites.table.headings[column])]
+        rivals = [i for i in rivals if _look_like_ids(sites, i) or _is_id_heading(sites.table.headings[i])]
     elif not holders:
-        rivals = _look_like_ids(masts)
+        rivals = [i for i in _other_columns(sites) if _look_like_ids(sites, i)]
     if rivals:
         titles = listed([sites.table.title((column,)) for column in rivals])
-        counter = sites.table.flag_value(sites.columns.id) if sites.ids else "none"
+        counter = sites.table.flag_value(sites.columns.id) if sites.ids and _may_number_rows(sites) else "none"
         raise ValueError(
             f"--macro {name} could be the number of a row, or an id under {titles}. Give --site-columns "
             f"id={sites.table.flag_value((rivals[0],))} for the id, or --site-columns id={counter} for the row."
@@ -124,8 +98,9 @@ def _by_another_id(masts: Masts, name: str) -> list[int]:
     sites = masts.sites
     found = _elsewhere(sites, name)
     # A mistyped number may turn up in any column by chance.
-    anywhere = not sites.ids or not _loosely(name).isdecimal()
-    usable = [column for column in found if anywhere or _is_id_heading(sites.table.headings[column])]
+    number = plain_id(name).isdecimal()
+    of_masts = [i for i in found if not number or name_masts(sites, sites.sample[i])]
+    usable = [i for i in of_masts if not (number and sites.ids) or _is_id_heading(sites.table.headings[i])]
     if not usable:
         names = list(dict.fromkeys(map(sites.name, range(min(len(sites.rows), _IDS_TO_COMPARE)))))
         close = difflib.get_close_matches(name, names, n=3) or names[:3]
@@ -133,7 +108,7 @@ def _by_another_id(masts: Masts, name: str) -> list[int]:
         heading = sites.table.flag_value((next(iter(found)),)) if found else "HEADING"
         raise ValueError(
             f"it has no site with the id {name!r}. {known} To take the ids from another column, give "
-            f"--site-columns id={heading}."
+            f"--site-columns id={heading}; to number the rows from 1, --site-columns id=none."
         )
     column = usable[0]
     if not sites.ids and "id" not in sites.table.named:
@@ -149,7 +124,8 @@ def _by_name(masts: Masts, name: str) -> list[int]:
     if rows and not _may_number_rows(sites):
         return rows
     if not rows and name.isdecimal():
-        rows = [i for i in np.flatnonzero(sites.places == float(name)).tolist() if not (sites.ids and sites.ids[i])]
+        has_ids = sites.ids and ("id" in sites.table.named or name_masts(sites, sites.ids))
+        rows = [i for i in np.flatnonzero(sites.places == float(name)).tolist() if not (has_ids and sites.ids[i])]
     if not rows:
         return _by_another_id(masts, name)
     if "id" not in sites.table.named:
@@ -171,6 +147,6 @@ def find_macro(masts: Masts, name: str | int | None) -> int:
         choices = listed([f"{sites.name(i)} (row {sites.rows[i]})" for i in rows[:6]])
         raise ValueError(
             f"several sites could be the macro: {choices}. Give --macro an id that only one has, "
-            "or raise --merge-m if they are one mast."
+            "name the column of ids with --site-columns id=HEADING, or raise --merge-m if they are one mast."
         )
     return rows[0]

@@ -1,13 +1,12 @@
 """From the rows of a sites table to masts, and their tiers."""
 
-from collections.abc import Collection
-from itertools import islice
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from wbba_env.checks import Floats, Ints
+from wbba_env.checks import Ints
 from wbba_env.files.sites.projection import lengths, project
-from wbba_env.files.tables.detect.headings import IDS, MACRO_FLAGS, YES, key, tier_of, words
+from wbba_env.files.tables.detect.headings import IDS, MACRO_FLAGS, answer_of, key, plain_id, tier_of, words
 from wbba_env.files.tables.points import SAMPLE_ROWS, Points
 from wbba_env.files.tables.request import listed, quoted
 
@@ -15,30 +14,24 @@ SAME_MAST_M = 1.0
 # The sectors of one site may stand at the corners of a roof.
 SAME_ID_M = 50.0
 # Where each mast numbers its cells from 0 again, at least half of the rows share their id with a distant one.
-_SHARED_BY_CHANCE = 1 / 3
+_SHARED_BY_CHANCE = 0.33
 
 
-def _name_masts(sites: Points, ids: list[str]) -> bool:
-    """Whether the first rows' ids each belong to one place."""
+def name_masts(sites: Points, ids: Sequence[str], shared: float = _SHARED_BY_CHANCE) -> bool:
+    """Whether the first rows' ids each belong to one place, as an owner's name or a ward's number does not."""
     firsts: dict[str | int, int] = {}
     first_rows = [firsts.setdefault(name or row, row) for row, name in enumerate(ids[:SAMPLE_ROWS])]
     xy = project(sites.coordinates[:SAMPLE_ROWS], sites.coordinates[0], sites.geographic)
-    return bool(np.mean(lengths(xy - xy[first_rows]) > SAME_ID_M) <= _SHARED_BY_CHANCE)
-
-
-def _tier_of_flag(word: str) -> str:
-    return "macro" if word.casefold().removesuffix(".0") in YES else "small"
+    return bool(np.mean(lengths(xy - xy[first_rows]) > SAME_ID_M) <= shared)
 
 
 def prefer_mast_ids(sites: Points) -> None:
     """Where the ids only count the cells of each mast, take those of another known column."""
-    if not sites.ids or "id" in sites.table.named or _name_masts(sites, sites.ids):
+    if not sites.ids or "id" in sites.table.named or name_masts(sites, sites.ids):
         return
-    sample = list(islice(sites.fields(), SAMPLE_ROWS))
     keys = list(map(key, sites.table.headings))
     for column in (keys.index(name) for name in IDS["site"] if name in keys):
-        ids = [fields[column].strip() for fields in sample]
-        if all(ids) and _name_masts(sites, ids):
+        if all(sites.sample[column]) and name_masts(sites, sites.sample[column]):
             sites.take_ids(column)
             return
 
@@ -56,50 +49,45 @@ class Masts:
         self._told = macro_tiers is not None
         # Unrelated sites may share a name.
         by_name = "name" in words(sites.table.title(sites.columns.id))
-        self._by_id = bool(sites.ids) and not by_name and _name_masts(sites, sites.ids)
-        self._tiers: dict[str, str | None]
-        if macro_tiers is None and key(sites.table.title(sites.columns.tier)) in MACRO_FLAGS:
-            self._tiers = {word: tier_of(word) or _tier_of_flag(word) for word in set(sites.tiers)}
-        elif macro_tiers is None:
-            self._tiers = {word: tier_of(word) for word in set(sites.tiers)}
-        elif not sites.tiers:
+        self._by_id = bool(sites.ids) and not by_name and name_masts(sites, sites.ids)
+        if self._told and not sites.tiers:
             raise ValueError("--macro-tiers needs a tier column; name it with --site-columns tier=HEADING.")
-        else:
+        self._tiers = {word: tier_of(word) for word in set(sites.tiers)}
+        if macro_tiers is not None:
             told = {key(str(word)) for word in macro_tiers}
-            self._tiers = {word: "macro" if key(word) in told else "small" for word in set(sites.tiers)}
-        self.is_macro = np.zeros(len(sites.rows), bool)
-        self.is_macro[[i for i, word in enumerate(sites.tiers) if self._tiers[word] == "macro"]] = True
+            self._tiers = {word: "macro" if key(word) in told else "small" for word in self._tiers}
+        elif key(sites.table.title(sites.columns.tier)) in MACRO_FLAGS:
+            self._tiers = {
+                word: tier or ("macro" if answer_of(word) else "small") for word, tier in self._tiers.items()
+            }
+        self.is_macro = np.array([self._tiers[word] == "macro" for word in sites.tiers] or [False] * len(sites.rows))
 
-    def on_mast(self, first: int, rows: Ints, offsets_m: Floats | None = None) -> np.ndarray:
+    def on_mast(self, first: int, rows: Ints) -> np.ndarray:
         """(rows,) which of ``rows`` are on the mast of row ``first``."""
         sites = self.sites
-        if offsets_m is None:
-            offsets_m = project(sites.coordinates[rows], sites.coordinates[first], sites.geographic)
-        distances = lengths(offsets_m)
+        distances = lengths(project(sites.coordinates[rows], sites.coordinates[first], sites.geographic))
         same = distances <= self._merge_m
         if self._by_id and sites.ids[first]:
             near = np.flatnonzero(~same & (distances <= SAME_ID_M))
-            same[near] = [sites.ids[i] == sites.ids[first] for i in rows[near]]
+            same[near] = [plain_id(sites.ids[i]) == plain_id(sites.ids[first]) for i in rows[near]]
         return same
 
     def are_one(self, rows: list[int]) -> bool:
         return bool(self.on_mast(rows[0], np.array(rows)).all())
 
-    def first_rows(self, rows: Ints, xy: Floats, most: int) -> list[int]:
-        """The first row of each mast among ``rows``, up to ``most`` of them. ``xy`` is of all rows."""
-        firsts: list[int] = []
-        while len(rows) and len(firsts) < most:
-            firsts.append(int(rows[0]))
-            rows = rows[~self.on_mast(firsts[-1], rows, xy[rows] - xy[rows[0]])]
-        return firsts
+    def grouped(self, rows: Ints) -> Iterator[Ints]:
+        """The rows of each mast among ``rows``."""
+        while len(rows):
+            same = self.on_mast(rows[0], rows)
+            yield rows[same]
+            rows = rows[~same]
 
-    def of_macros(self, rows: Ints, xy: Floats) -> np.ndarray:
+    def of_macros(self, rows: Ints) -> np.ndarray:
         """(rows,) which are macros. A table may give the tier in the first of a mast's rows alone."""
         macros = self.is_macro[rows]
         blank = np.flatnonzero([not self.sites.tiers[i] for i in rows] if macros.any() else [])
-        if len(blank):
-            for first in rows[macros]:
-                macros[blank] |= self.on_mast(first, rows[blank], xy[rows[blank]] - xy[first])
+        for first in rows[macros] if len(blank) else ():
+            macros[blank] |= self.on_mast(first, rows[blank])
         return macros
 
     def check_tiers(self, centre: int, rows: Ints) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from wbba_env.files.sites.masts import SAME_MAST_M, Masts, prefer_mast_ids
 from wbba_env.files.sites.projection import lengths, project
 from wbba_env.files.sites.report import describe
 from wbba_env.files.sites.users import Users, select_users
+from wbba_env.files.tables.detect.headings import METRES_PER_UNIT, unit_of
 from wbba_env.files.tables.parse.units import settle_units
 from wbba_env.files.tables.points import Points, read_points
 from wbba_env.files.tables.request import Request, about, counted
@@ -38,16 +40,29 @@ class Deployment:
     report: str
 
 
+def _check_unit(masts: Masts, distances_m: Floats, radius_m: float, found: bool) -> None:
+    """Stop where x and y state no unit, and metres leave out all small cells, or some in a file that speaks of feet."""
+    sites = masts.sites
+    beyond_m = distances_m[(distances_m > radius_m) & ~masts.is_macro]
+    in_feet = "ft" in map(unit_of, sites.table.headings) and (beyond_m * METRES_PER_UNIT["ft"] <= radius_m).any()
+    if sites.unit_assumed and len(beyond_m) and (in_feet or not found):
+        raise ValueError(
+            f"x and y state no unit, and in metres {'not every' if found else 'no'} small cell lies within "
+            f"{radius_m:g} m of the macro. Give --length-unit ft if they are in feet, or else --length-unit m."
+        )
+
+
 def _select_cells(masts: Masts, centre: int, config: RadioConfig) -> tuple[list[int], Floats, str]:
     """A row for each small cell, their positions, and a summary."""
     sites = masts.sites
     xy = project(sites.coordinates, sites.coordinates[centre], sites.geographic)
     inside = np.flatnonzero(lengths(xy) <= config.radius_m)
-    others = inside[~masts.on_mast(centre, inside, xy[inside])]
+    others = inside[~masts.on_mast(centre, inside)]
     masts.check_tiers(centre, others)
-    macros = masts.of_macros(others, xy)
+    macros = masts.of_macros(others)
     most = config.beam_group_size + _EXTRA_MASTS
-    cells = masts.first_rows(others[~macros], xy, most)
+    cells = [int(rows[0]) for rows in islice(masts.grouped(others[~macros]), most)]
+    _check_unit(masts, lengths(xy), config.radius_m, bool(cells))
     if len(cells) >= config.beam_group_size:
         raise ValueError(
             f"{'at least ' * (len(cells) == most)}{len(cells)} small cells lie within {config.radius_m:g} m of site "

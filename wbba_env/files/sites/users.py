@@ -1,6 +1,9 @@
 """The users of one macro cell, from a list or from an instant of a trace."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -9,12 +12,10 @@ from wbba_env.files.sites.projection import lengths, project
 from wbba_env.files.tables.parse.times import Clock
 from wbba_env.files.tables.points import Points
 from wbba_env.files.tables.request import counted
-from wbba_env.files.traces.samples import read_trace
-from wbba_env.files.traces.signs import is_trace, is_untimed_path
+from wbba_env.files.traces.samples import join_spellings, read_trace
+from wbba_env.files.traces.signs import follows_a_path, is_trace
 from wbba_env.model.trace import Instant, MobilityTrace
 
-# A file's users may lie this far from the macro, and still be meant for it.
-_REGION_M = 50_000
 # The instants that are searched for the busiest.
 _PROBES = 200
 
@@ -31,16 +32,10 @@ class Users:
 
 def _nobody_near(users: Points, origin: Floats, macro: str, radius_m: float) -> ValueError:
     distances = lengths(project(users.coordinates, origin, users.geographic))
-    mirrored = lengths(project(users.coordinates[:, ::-1], origin, users.geographic))
-    swapped = users.geographic and mirrored.min() < min(distances.min() / 100, _REGION_M)
     return ValueError(
         f"no user lies within {radius_m:g} m of site {macro}; the nearest, in row {users.rows[distances.argmin()]}, "
-        f"is {distances.min():,.0f} m away. "
-        + (
-            "Latitude and longitude seem to be swapped in one file; name them with --site-columns or --user-columns."
-            if swapped
-            else "Raise --radius-m or pick another --macro."
-        )
+        f"is {distances.min():,.0f} m away. Raise --radius-m or pick another --macro. If the two coordinates are "
+        "swapped in one file, name them with --site-columns or --user-columns."
     )
 
 
@@ -85,6 +80,10 @@ def _from_trace(whole: MobilityTrace, clock: Clock, radius_m: float, time: str |
 
 def select_users(users: Points, origin: Floats, macro: str, radius_m: float, time: str | float | None) -> Users:
     """The users within the radius of the site ``macro``, whose coordinates are ``origin``."""
+    if users.table.named.get("time") == "rows":
+        counters: dict[str, Iterator[int]] = defaultdict(count)
+        users.times = [str(next(counters[name])) for name in users.ids or [""] * len(users.rows)]
+    join_spellings(users)
     traced = read_trace(users, origin) if is_trace(users, time is not None) else None
     xy = project(users.coordinates, origin, users.geographic) if traced is None else traced[0].xy
     inside = np.flatnonzero(lengths(xy) <= radius_m)
@@ -99,6 +98,6 @@ def select_users(users: Points, origin: Floats, macro: str, radius_m: float, tim
     summary = f"{counted(len(inside), 'user')} used, {len(xy) - len(inside):,} outside the {radius_m:g} m radius"
     if users.times:
         summary += "; not a trace, so every row is a user"
-    elif is_untimed_path(users):
+    elif not users.ids and follows_a_path(users):
         summary += "; the rows follow one path, but without times each is another user"
     return Users(xy[inside], tuple(map(users.name, inside.tolist())), summary)

@@ -4,6 +4,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -14,6 +15,7 @@ from wbba_env.files.tables.detect.header import Table
 from wbba_env.files.tables.detect.headings import is_total, kind_named, unit_of
 from wbba_env.files.tables.detect.other_rows import BLANK, COMMENT, TOTALS, OtherRows, fitted
 from wbba_env.files.tables.detect.sheets import find_table
+from wbba_env.files.tables.detect.wide import one_user_a_row
 from wbba_env.files.tables.parse.coordinates import Coordinates, text_getter
 from wbba_env.files.tables.parse.times import Clock
 from wbba_env.files.tables.request import Request, about, counted
@@ -30,7 +32,7 @@ class Points:
     Attributes:
         coordinates: (n, 2) latitude and longitude if ``geographic``, else x and y.
         captions: each column's heading, with its cell in any row of units.
-        unit: that of the coordinates in the file, if it is known.
+        unit: that of the coordinates in the file, if it is known; ``unit_assumed`` if nothing states it.
         rows: (n,) each point's row number in the file.
         places: (n,) each point's place among the data rows, from 1, bad rows included.
         left_out: for each kind of row that gave no point, the row numbers.
@@ -40,10 +42,12 @@ class Points:
 
     request: Request
     table: Table
+    place: str
     columns: Columns
     geographic: bool
     captions: list[str]
     unit: str | None
+    unit_assumed: bool = False
     coordinates: Floats
     rows: Ints
     places: Ints
@@ -54,16 +58,17 @@ class Points:
     notes: list[str] = field(default_factory=list)
     parsed_times: tuple[Clock | None, Ints] | None = None
 
-    @property
-    def place(self) -> str:
-        return _place(self.request, self.table)
-
     def fields(self) -> Iterator[list[str]]:
         """Every point's whole row, read from the file again."""
         wanted = set(self.rows.tolist())
         for number, fields in self.table.rows():
             if number in wanted and isinstance(fields, list):
                 yield fitted(fields, len(self.captions))
+
+    @cached_property
+    def sample(self) -> list[tuple[str, ...]]:
+        """Each column's texts in the first rows."""
+        return list(zip(*(map(str.strip, fields) for fields in islice(self.fields(), SAMPLE_ROWS)), strict=True))
 
     def take_ids(self, column: int) -> None:
         self.columns = replace(self.columns, id=(column,))
@@ -98,11 +103,6 @@ def _check_skipping(request: Request, row: int, cause: str) -> None:
         raise ValueError(f"row {row}: {cause}. Correct the row, or leave such rows out with --skip-bad.")
 
 
-def _place(request: Request, table: Table) -> str:
-    """The file and the sheet, as errors name them."""
-    return f"{request.path}, sheet {table.sheet}" if table.sheet else str(request.path)
-
-
 def _stated_unit(captions: list[str], columns: Columns) -> str | None:
     stated = [captions[column[0]].strip() for column in columns.position]
     units = set(map(unit_of, stated)) - {None}
@@ -111,13 +111,13 @@ def _stated_unit(captions: list[str], columns: Columns) -> str | None:
     return units.pop() if units else None
 
 
-def _collect(table: Table, request: Request) -> Points:
+def _collect(table: Table, request: Request, place: str) -> Points:
     width = len(table.headings)
     sample = [fitted(fields, width) for _, fields in islice(table.rows(), SAMPLE_ROWS) if isinstance(fields, list)]
     columns = choose_columns(table, sample, request)
     others = OtherRows(table, columns, sample)
     data = [fields for fields in sample if not others.is_comment(fields)]
-    position = Coordinates(table, columns, data, request.decimal)
+    position = Coordinates(table, columns, data, request)
     texts: dict[str, list[str]] = {"id": [], "tier": [], "time": []}
     getters = {role: text_getter(getattr(columns, role), "-" if role == "id" else " ") for role in texts}
     wanted = [(texts[role].append, getters[role]) for role in texts if getattr(columns, role)]
@@ -154,6 +154,7 @@ def _collect(table: Table, request: Request) -> Points:
     return Points(
         request=request,
         table=table,
+        place=place,
         columns=columns,
         geographic=position.geographic,
         captions=captions,
@@ -189,8 +190,9 @@ def _drop_other_kind(points: Points) -> None:
 def read_points(request: Request) -> Points:
     with about(request.path):
         table = find_table(request)
-    with about(_place(request, table)):
-        points = _collect(table, request)
+    place = f"{request.path}, sheet {table.sheet}" if table.sheet else str(request.path)
+    with about(place):
+        points = _collect(one_user_a_row(table) if request.kind == "user" else table, request, place)
         _reject_totals(points)
         _drop_other_kind(points)
     return points

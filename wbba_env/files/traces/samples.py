@@ -1,14 +1,16 @@
 """From the rows of a users table to the samples of a trace."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
 from wbba_env.checks import Floats, Ints
 from wbba_env.files.sites.projection import lengths, project
+from wbba_env.files.tables.detect.headings import plain_id
 from wbba_env.files.tables.parse.times import US_PER_DAY, Clock, clock_of
 from wbba_env.files.tables.points import Points
-from wbba_env.files.tables.request import counted
+from wbba_env.files.tables.request import counted, listed
 from wbba_env.model.trace import US_PER_S, MobilityTrace
 
 # A gap is bridged unless it is longer than both of these.
@@ -31,11 +33,27 @@ def codes_of(texts: list[str]) -> tuple[list[str], Ints]:
 def read_times(users: Points) -> tuple[Clock | None, Ints]:
     if users.parsed_times is None:
         texts, codes = codes_of(users.times)
-        clock = clock_of(texts, users.captions[users.columns.time[-1]], users.request.time_unit)
+        clock = clock_of(texts, "".join(users.captions[i] for i in users.columns.time[-1:]), users.request.time_unit)
         parsed = (None if clock is None else clock.parse(text) for text in texts)
         time_us = np.fromiter((NO_TIME if time is None else time for time in parsed), np.int64, len(texts))
         users.parsed_times = (clock, time_us[codes])
     return users.parsed_times
+
+
+def join_spellings(users: Points) -> None:
+    """Give UE1 and ue_1, or 7 and 7.0, the first spelling, unless both are there at one time and so are two users."""
+    spellings = defaultdict(list)
+    for name in dict.fromkeys(users.ids if users.times and "id" not in users.table.grid.roles else ()):
+        spellings[re.sub(r"(?<=[^\W\d_])[ _-]?0*(?=\d)", "", plain_id(name))].append(name)
+    first = {name: names[0] for names in spellings.values() for name in names[1:]}
+    seen: dict[tuple[str, str], str] = {}
+    rows = zip(users.ids, users.times, strict=True) if first else ()
+    apart = {
+        first.get(name, name) for name, time in rows if seen.setdefault((first.get(name, name), time), name) != name
+    }
+    if joined := {name: other for name, other in first.items() if other not in apart}:
+        users.ids = [joined.get(name, name) for name in users.ids]
+        users.notes.append(listed([f"{name} taken as {other}" for name, other in joined.items()]))
 
 
 def _past_midnight(time_us: Ints, user: Ints) -> Ints:

@@ -1,13 +1,13 @@
 """Whether a users table is a trace, by its headings and by the way in which its positions follow one another."""
 
-from collections.abc import Iterator
+import re
 from itertools import islice
 
 import numpy as np
 
 from wbba_env.checks import Floats, Ints
 from wbba_env.files.sites.projection import lengths, project
-from wbba_env.files.tables.detect.headings import COUNTS_STEPS, TIME, VAGUE_IDS, key, words
+from wbba_env.files.tables.detect.headings import COUNTS_STEPS, LOGGED, TIME, VAGUE_IDS, axis_of, key, words
 from wbba_env.files.tables.points import Points
 from wbba_env.files.traces.samples import FASTEST_MPS, GPS_ERROR_M, NO_TIME, codes_of, read_times
 from wbba_env.model.trace import US_PER_S
@@ -18,12 +18,14 @@ _REPEATS_OF_A_TRACE = 1 / 3
 _STEP_OF_PATH = 0.3
 # Rows with ids of their own are taken for a path only if there are enough to tell it from chance.
 _ROWS_OF_A_PATH = 10
+_ROWS_OF_A_LOG = 5
 # Any two points lie on a path.
 _INSTANTS_OF_A_PATH = 3
 # How much of a table is searched for ids and times under unknown headings.
 _SEARCHED_ROWS = 20_000
 _SEARCHED_COLUMNS = 60
-_SEPARATE = "Give --user-columns time=none if every row is another user"
+# Columns that rise along a row of users, without being times.
+_ALONG_ROADS = re.compile(r"dist|chainage|loss|offset|km$|mile|(?<!seq)(?<!frame)id$|^user|^ue")
 
 
 def _repeat_share(codes: Ints) -> float:
@@ -55,78 +57,65 @@ def _is_logged(users: Points) -> bool:
     return bool(one_way) or _repeat_share(time_us) >= _REPEATS_OF_A_TRACE
 
 
-class _Search:
-    """Looks in the first rows for columns that behave as a trace's ids and times, whatever their headings."""
+def _question(sign: str, ids: str, time: str) -> ValueError:
+    return ValueError(
+        f"{sign}. Give --user-columns time=none if every row is another user, "
+        f"or --user-columns id={ids} time={time} for {'the log of one device' if ids == 'none' else 'a trace'}."
+    )
 
-    def __init__(self, users: Points) -> None:
-        self._users = users
-        rows = list(islice(users.fields(), _SEARCHED_ROWS))
-        self._coordinates = users.coordinates[: len(rows)]
-        self._xy = project(self._coordinates, self._coordinates[len(rows) // 2], users.geographic)
-        position = {*users.columns.position[0], *users.columns.position[1]}
-        others = [i for i in range(min(len(users.captions), _SEARCHED_COLUMNS)) if i not in position]
-        self._texts = {i: [fields[i].strip() for fields in rows] for i in others}
-        self._clocks = {i: values for i in others if (values := self._as_clock(i)) is not None}
 
-    def _as_clock(self, column: int) -> Floats | None:
-        """A column's numbers, unless they only count the rows or the lines of a grid."""
-        if column in self._users.columns.time:
-            return read_times(self._users)[1][: len(self._xy)].astype(np.float64)
-        try:
-            values = np.array([text.replace(",", ".") for text in self._texts[column]], np.float64)
-        except ValueError:
-            return None
-        if not np.isfinite(values).all():
-            return None
-        if self._counts_steps(column):
-            return values
-        _, first, codes = np.unique(values, return_index=True, return_inverse=True)
-        of_grid = len(first) < len(values) and (self._coordinates[first[codes]] == self._coordinates).all(axis=0).any()
-        return None if of_grid or (np.diff(values) == 1).all() else values
+def follows_a_path(users: Points) -> bool:
+    """Whether the rows lead on from one to the next, as a log's do or users along a road, and not those of crowds."""
+    xy = project(users.coordinates[:_SEARCHED_ROWS], users.coordinates[0], users.geographic)
+    if len(xy) < _ROWS_OF_A_LOG:
+        return False
+    steps_m = lengths(np.diff(xy, axis=0))
+    return _are_short(steps_m, xy) and bool(np.median(lengths(xy[3:] - xy[:-3])) >= 1.5 * np.median(steps_m))
 
-    def _counts_steps(self, column: int) -> bool:
-        return bool(COUNTS_STEPS & set(words(self._users.table.headings[column])))
 
-    def _signs(self, codes: Ints) -> tuple[bool, list[int]]:
-        """Whether the rows of each code stay close to each other, and the columns that rise along them."""
-        order = np.argsort(codes, kind="stable")
-        same = np.diff(codes[order]) == 0
-        if not same.any():
-            return False, []
-        rising = [i for i, values in self._clocks.items() if (np.diff(values[order])[same] > 0).mean() >= 0.95]
-        return _are_short(lengths(np.diff(self._xy[order], axis=0))[same], self._xy), rising
-
-    def candidates(self) -> Iterator[tuple[int | None, int | None]]:
-        """Pairs of a column of ids, or None for one device, and a column of times, or None if there is none."""
-        columns = self._users.columns
-        for column, texts in self._texts.items():
-            names, codes = codes_of(texts)
-            known = column in columns.id
-            if "" in names or _repeat_share(codes) < _REPEATS_OF_A_TRACE or (len(names) == 1 and not known):
-                continue
-            close, rising = self._signs(codes)
-            if (close and rising) or (known and (close or rising)):
-                yield column, next(iter(rising), None)
-        if len(self._xy) >= _ROWS_OF_A_PATH:
-            close, rising = self._signs(np.zeros(len(self._xy), np.int64))
-            yield from ((None, i) for i in rising if close and self._counts_steps(i))
+def _as_clock(users: Points, column: int, texts: list[str]) -> Floats | None:
+    """A column's numbers, unless they only count the rows or the lines of a grid."""
+    if column in users.columns.time:
+        return read_times(users)[1][: len(texts)].astype(np.float64)
+    try:
+        values = np.array([text.replace(",", ".") for text in texts], np.float64)
+    except ValueError:
+        return None
+    _, first, codes = np.unique(values, return_index=True, return_inverse=True)
+    xy = users.coordinates[: len(texts)]
+    of_grid = len(first) < len(texts) and (xy[first[codes]] == xy).all(axis=0).any()
+    counts_rows = (of_grid or (np.diff(values) == 1).all()) and not COUNTS_STEPS & set(words(users.captions[column]))
+    return values if np.isfinite(values).all() and not counts_rows else None
 
 
 def _check_unknown_headings(users: Points) -> None:
+    """Stop at columns that behave as a trace's ids and times, or as the log of one device, whatever their headings."""
     table = users.table
-    for ids, times in _Search(users).candidates():
-        id_flag = "none" if ids is None else table.flag_value((ids,))
-        time_flag = "HEADING" if times is None else table.flag_value((times,))
-        sign = "the rows follow one path" if ids is None else f"the ids under {table.title((ids,))} repeat"
-        raise ValueError(f"{sign}, as in a trace. {_SEPARATE}, or id={id_flag} time={time_flag} for a trace.")
-
-
-def is_untimed_path(users: Points) -> bool:
-    """Whether rows without ids or times follow one another as a device's log does, or as users along a road."""
-    if users.ids or users.times or len(users.rows) < _ROWS_OF_A_PATH:
-        return False
-    xy = project(users.coordinates[:_SEARCHED_ROWS], users.coordinates[0], users.geographic)
-    return _are_short(lengths(np.diff(xy, axis=0)), xy)
+    rows = list(islice(users.fields(), _SEARCHED_ROWS))
+    xy = project(users.coordinates[: len(rows)], users.coordinates[len(rows) // 2], users.geographic)
+    others = [i for i in range(len(users.captions))[:_SEARCHED_COLUMNS] if i not in sum(users.columns.position, ())]
+    texts = {i: [fields[i].strip() for fields in rows] for i in others}
+    clocks = {i: values for i in others if (values := _as_clock(users, i, texts[i])) is not None}
+    for column in others:
+        names, codes = codes_of(texts[column])
+        known = column in users.columns.id
+        if "" in names or _repeat_share(codes) < _REPEATS_OF_A_TRACE or (len(names) == 1 and not known):
+            continue
+        order = np.argsort(codes, kind="stable")
+        same = np.diff(codes[order]) == 0
+        close = _are_short(lengths(np.diff(xy[order], axis=0))[same], xy)
+        rising = [i for i, values in clocks.items() if (np.diff(values[order])[same] > 0).mean() >= 0.95]
+        if (close and rising) or (known and (close or rising)):
+            time = table.flag_value((rising[0],)) if rising else "rows"
+            raise _question(f"the ids under {table.title((column,))} repeat", table.flag_value((column,)), time)
+    if "time" not in table.named and not (users.ids and users.times) and follows_a_path(users):
+        rising = [i for i, values in clocks.items() if (np.diff(values) > 0).mean() >= 0.95]
+        times = [
+            (i,) for i in rising if not axis_of(table.headings[i]) and not _ALONG_ROADS.search(key(table.headings[i]))
+        ]
+        if signs := times or [(i,) for i in others if LOGGED.search(key(table.headings[i]))]:
+            sign = f"the rows follow one path, and a log would have a column such as {table.title(signs[0])}"
+            raise _question(sign, "none", table.flag_value(times[0]) if times else "rows")
 
 
 def is_trace(users: Points, time_given: bool) -> bool:
@@ -149,15 +138,9 @@ def is_trace(users: Points, time_given: bool) -> bool:
     time = table.flag_value(users.columns.time)
     timed = bool(TIME.fullmatch(key(table.headings[users.columns.time[-1]]))) and len(set(users.times)) > 1
     if not ids and timed and _is_logged(users):
-        raise ValueError(
-            f"it has times under {time}, but no column is known to hold ids. {_SEPARATE}, id=HEADING for a trace, "
-            f"or id=none time={time} for the log of one device."
-        )
+        raise _question(f"it has times under {time}, but no column is known to hold ids (id=HEADING)", "none", time)
     if timed and repeats and "name" not in key(id_title):
-        raise ValueError(f"a few ids under {id_title} repeat. {_SEPARATE}, or time={time} for a trace.")
+        raise _question(f"a few ids under {id_title} repeat", table.flag_value(users.columns.id), time)
     if vague and len(ids) >= _ROWS_OF_A_PATH and _is_one_path(users):
-        raise ValueError(
-            f"the rows follow one path, though each has its own {id_title}. {_SEPARATE}, "
-            f"or id=none time={time} for the log of one device."
-        )
+        raise _question(f"the rows follow one path, though each has its own {id_title}", "none", time)
     return False

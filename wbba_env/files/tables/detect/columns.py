@@ -4,21 +4,11 @@ import re
 from dataclasses import dataclass
 from itertools import chain
 
+from wbba_env.files.tables.detect import headings as known
 from wbba_env.files.tables.detect.header import Table
-from wbba_env.files.tables.detect.headings import (
-    CELL_IDENTITY,
-    IDS,
-    MACRO_FLAGS,
-    TIERS,
-    TIME,
-    VAGUE_IDS,
-    key,
-    kind_named,
-    letters,
-    tier_of,
-    words,
-)
+from wbba_env.files.tables.detect.headings import key, kind_named, letters, tier_of, words
 from wbba_env.files.tables.detect.positions import OTHERS, SYSTEMS, TableColumn, named_column, position_candidates
+from wbba_env.files.tables.parse.times import NO_DATE
 from wbba_env.files.tables.request import Request, listed
 
 Sample = list[list[str]]
@@ -44,7 +34,7 @@ def _texts(sample: Sample, column: TableColumn) -> list[str]:
 
 def _given(table: Table, role: str, request: Request) -> TableColumn:
     name = table.named[role]
-    column = () if name is None else named_column(table.headings, name)
+    column = () if name is None or (role, name) == ("time", "rows") else named_column(table.headings, name)
     if column is None:
         titles = listed([table.title((i,)) for i in range(len(table.headings))], 30)
         raise ValueError(f"{request.columns_flag} {role}={name} names no column. The columns are {titles}.")
@@ -63,8 +53,9 @@ def _position(table: Table, sample: Sample, request: Request) -> tuple[tuple[Tab
     for first, second in SYSTEMS:
         if first in table.named:
             return (_given(table, first, request), _given(table, second, request)), first == "lat"
-    candidates = position_candidates(table.headings, request.kind)
-    assert candidates, "the header was found by them"
+    candidates = position_candidates(table.headings, request.kind, sample)
+    if not candidates:
+        raise ValueError(f"no column holds whole points. Name the coordinates with {request.columns_flag}.")
     pairs = zip(candidates.system, candidates.columns, strict=True)
     remedy = " ".join([request.columns_flag, *(f"{name}={table.flag_value(columns[0])}" for name, columns in pairs)])
     if candidates.fit == OTHERS:
@@ -89,17 +80,17 @@ def _first(headings: list[str], wanted: tuple[str, ...]) -> TableColumn:
 
 def _site_id(headings: list[str]) -> TableColumn:
     """In OpenCelliD's and Mozilla's layouts, a cell's number is unique only with its country, network and area."""
-    column = _first(headings, IDS["site"])
-    identity = sum((_first(headings, names) for names in CELL_IDENTITY), ())
+    column = _first(headings, known.IDS["site"])
+    identity = sum((_first(headings, names) for names in known.CELL_IDENTITY), ())
     only_cells = not column or column[0] in identity or {"net", "area", "cell"} <= set(map(key, headings))
-    return identity if len(identity) == len(CELL_IDENTITY) and only_cells else column
+    return identity if len(identity) == len(known.CELL_IDENTITY) and only_cells else column
 
 
 def _user_id(headings: list[str], timed: bool) -> TableColumn:
     """In a log, a bare ``id`` beside ``vehicle_id`` numbers the samples, and ``node`` beside a cell is its site."""
-    telling = tuple(name for name in IDS["user"] if name not in VAGUE_IDS)
-    column = (_first(headings, telling) if timed else ()) or _first(headings, IDS["user"])
-    serving_node = column and key(headings[column[0]]) == "node" and _first(headings, CELL_IDENTITY[-1])
+    telling = tuple(name for name in known.IDS["user"] if name not in known.VAGUE_IDS)
+    column = (_first(headings, telling) if timed else ()) or _first(headings, known.IDS["user"])
+    serving_node = column and key(headings[column[0]]) == "node" and _first(headings, known.CELL_IDENTITY[-1])
     return () if serving_node else column
 
 
@@ -113,10 +104,10 @@ def _holds_tiers(texts: list[str]) -> bool:
 
 def _tier(headings: list[str], sample: Sample) -> TableColumn:
     """A heading such as ``type`` counts only if it holds tiers; it may as well hold ``rooftop`` and ``tower``."""
-    columns = [column for name in TIERS if (column := _first(headings, (name,)))]
+    columns = [column for name in known.TIERS if (column := _first(headings, (name,)))]
     telling = (column for column in columns if any(map(kind_named, set(_texts(sample, column)))))
-    flags = filter(None, [_first(headings, MACRO_FLAGS)])
-    others = ((i,) for i, heading in enumerate(headings) if key(heading) not in IDS["site"])
+    flags = filter(None, [_first(headings, known.MACRO_FLAGS)])
+    others = ((i,) for i, heading in enumerate(headings) if key(heading) not in known.IDS["site"])
     by_values = (column for column in others if _holds_tiers(_texts(sample, column)))
     return next(chain(telling, by_values, flags, columns), ())
 
@@ -129,14 +120,14 @@ def _holds_moments(texts: list[str]) -> bool:
 
 def _time(headings: list[str], sample: Sample) -> TableColumn:
     found = (
-        [i for i, heading in enumerate(headings) if TIME.fullmatch(key(heading))]
+        [i for i, heading in enumerate(headings) if known.TIME.fullmatch(key(heading))]
         or [i for i, heading in enumerate(headings) if {"time", "timestamp"} & set(words(heading))]
         or [i for i in range(len(headings)) if _holds_moments(_texts(sample, (i,)))]
     )
-    date = _first(headings, ("date", "utcdate", "gpsdate", "datum"))
+    date = _first(headings, ("date", "utcdate", "gpsdate", "localdate", "datum", "fecha"))
     if not found:
         return date
-    clock_only = any(":" in text[1:3] for text in _texts(sample, (found[0],)))
+    clock_only = any(re.match(rf"({NO_DATE})?\d\d?:", text) for text in _texts(sample, (found[0],)))
     return (*date, found[0]) if clock_only else (found[0],)
 
 

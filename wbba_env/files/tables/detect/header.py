@@ -1,12 +1,13 @@
 """In which row of a sheet the table starts."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from statistics import mode
 
 from wbba_env.files.tables.detect.headings import COMMENT_START, key
-from wbba_env.files.tables.detect.positions import SYSTEMS, named_column, position_candidates
+from wbba_env.files.tables.detect.positions import POINT, SYSTEMS, named_column, position_candidates
 from wbba_env.files.tables.formats.grid import HEADER_ROWS, Grid, Row, Sheet
 from wbba_env.files.tables.request import Named, Request, quoted
 
@@ -15,10 +16,11 @@ _OPENCELLID = [
     *("range", "samples", "changeable", "created", "updated", "averageSignal"),
 ]
 _RADIOS = ("GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT")
-# A number, an angle or a point; not a heading such as x1 or WGS84.
-_VALUE = re.compile(r"\W*([NSEW]\s*|[北南]纬|[东西]经|(SRID=\d+;)?POINT\W*Z?\W*)?\d[^;|\t]*", re.IGNORECASE)
+# A point, a number or an angle; not a heading such as x1 or WGS84.
+_VALUE = re.compile(POINT.pattern + r"|\W*([NSEW]\s*|[北南]纬|[东西]经)?\d[^;|\t]*")
 _AXES = {name for system in SYSTEMS for name in system}
 _MISSING = ("", "na", "nan", "null", "none")
+Roles = Mapping[str, Named]
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Table:
     grid: Grid
     headings: list[str]
     first: int
-    named: Mapping[str, Named]
+    named: Roles
     sheet: str = ""
     notes: tuple[str, ...] = ()
 
@@ -60,16 +62,16 @@ def _named(grid: Grid, request: Request) -> dict[str, Named]:
     return {role: column for role, column in grid.roles.items() if role not in overridden} | dict(request.columns)
 
 
-def _position_names(named: Mapping[str, Named]) -> list[str | int]:
+def _position_names(named: Roles) -> list[str | int]:
     return [name for role, name in named.items() if role in _AXES and name is not None]
 
 
-def _position_columns(fields: list[str], named: Mapping[str, Named], kind: str) -> list[int] | None:
+def _position_columns(fields: list[str], named: Roles, kind: str, below: Sequence[list[str]] = ()) -> list[int] | None:
     """Where the two coordinates would be if ``fields`` were the header."""
     if given := _position_names(named):
         columns = [named_column(fields, name) for name in given]
         return None if None in columns else [column[0] for column in columns if column]
-    candidates = position_candidates(fields, kind)
+    candidates = position_candidates(fields, kind, below)
     return candidates and [columns[0][0] for columns in candidates.columns]  # type: ignore[return-value]
 
 
@@ -85,10 +87,10 @@ def _is_header(fields: list[str], columns: list[int], data: list[list[str]]) -> 
     return all(key(fields[i]) not in _MISSING and not _VALUE.fullmatch(fields[i]) for i in columns)
 
 
-def _is_other_header(fields: list[str], named: Mapping[str, Named], kind: str) -> bool:
+def _is_other_header(fields: list[str], named: Roles, kind: str) -> bool:
     """Whether a row under a header takes its place, where that is commented out or spans two columns."""
-    columns = _position_columns(fields, named, kind)
-    return bool(columns and position_candidates(fields, kind) and not COMMENT_START.match(fields[0]))
+    found = _position_columns(fields, named, kind) and position_candidates(fields, kind)
+    return bool(found) and not COMMENT_START.match(fields[0])
 
 
 def _fits(headings: list[str], data: list[list[str]], grid: Grid) -> bool:
@@ -97,27 +99,23 @@ def _fits(headings: list[str], data: list[list[str]], grid: Grid) -> bool:
     return len(data[0]) == len(headings) if grid.separator == " " else not any(data[0][len(headings) :])
 
 
-def _headerless(grid: Grid, index: int, named: Mapping[str, Named], note: str, headings: list[str]) -> Table:
-    return Table(grid, headings, index + 1, named, notes=(f"{note}, from row {index + 1}",))
-
-
 def _tables(grid: Grid, request: Request) -> Iterator[tuple[Table, bool]]:
     """Each place where the table may start, and whether the rows below fit it."""
     named = _named(grid, request)
     if grid.records:
-        if _position_columns(grid.head[0], named, request.kind):
+        records = [fields for _, fields in islice(grid.rows(1), HEADER_ROWS) if isinstance(fields, list)]
+        if _position_columns(grid.head[0], named, request.kind, records):
             yield Table(grid, grid.head[0], 1, named), True
         return
-    by_position = bool(names := _position_names(request.columns)) and all(
-        re.fullmatch(r"[\d+]+", str(x)) for x in names
-    )
+    names = _position_names(request.columns)
+    by_position = bool(names) and all(re.fullmatch(r"[\d+]+", str(name)) for name in names)
     for index, fields in enumerate(grid.head[:HEADER_ROWS]):
         if len(fields) >= len(_OPENCELLID) and fields[0].upper() in _RADIOS:
-            yield _headerless(grid, index, named, "OpenCelliD's columns", _OPENCELLID), True
-        columns = _position_columns(fields, named, request.kind)
-        if not columns:
-            continue
+            notes: tuple[str, ...] = (f"OpenCelliD's columns, from row {index + 1}",)
+            yield Table(grid, _OPENCELLID, index + 1, named, notes=notes), True
         below = grid.head[index + 1 :]
+        if not (columns := _position_columns(fields, named, request.kind, below)):
+            continue
         data = [row for row in below if _holds_values(row, columns)]
         if not by_position or _is_header(fields, columns, data):
             notes = (f"header in row {index + 1}",) if index else ()
@@ -128,7 +126,7 @@ def _tables(grid: Grid, request: Request) -> Iterator[tuple[Table, bool]]:
         elif not COMMENT_START.match(fields[0]) and any(fields[i] for i in columns):
             # The columns are named by position. A first row with a fault is data too, and must be seen as such.
             fits = len(fields) == mode(map(len, data)) if data else _holds_values(fields, columns)
-            yield _headerless(grid, index, named, "no header", [""] * len(fields)), fits
+            yield Table(grid, [""] * len(fields), index + 1, named, notes=(f"no header, from row {index + 1}",)), fits
 
 
 def find_header(sheet: Sheet, request: Request) -> Table:
@@ -144,13 +142,11 @@ def find_header(sheet: Sheet, request: Request) -> Table:
         return replace(fallback, sheet=sheet.name)
     if first_line is None:
         raise ValueError("it is empty.")
+    start = f"It starts with {first_line[:200]!r}."
     if given := [f"{role}={name}" for role, name in request.columns.items() if role in _AXES]:
-        raise ValueError(
-            f"none of the first {HEADER_ROWS} rows has the columns {' and '.join(given)}. "
-            f"It starts with {first_line[:200]!r}."
-        )
+        raise ValueError(f"none of the first {HEADER_ROWS} rows has the columns {' and '.join(given)}. {start}")
     raise ValueError(
-        f"none of the first {HEADER_ROWS} rows names two coordinate columns. It starts with {first_line[:200]!r}.\n"
+        f"none of the first {HEADER_ROWS} rows names two coordinate columns. {start}\n"
         f"Name them by heading or by position, as in {request.columns_flag} lat=1 lon=2, or x=1 y=2. "
-        "If one column holds both, name it twice."
+        "If one column holds both, name it twice: as lat and lon if the latitude comes first, else as x and y."
     )

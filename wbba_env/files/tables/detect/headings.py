@@ -50,6 +50,7 @@ _WORDS = _table(
         "m": "metre metres meter meters",
         "km": "kilometre kilometres kilometer kilometers",
         "ft": "feet foot",
+        "us ft": "usft ftus usfeet sft",
         "yd": "yard yards",
         "mi": "mile miles",
         "deg": "degree degrees dd dg grad",
@@ -57,7 +58,7 @@ _WORDS = _table(
         "sec": "second seconds secs",
         "site": "standort stacji stacja estacao estacion",
         "id": "identifier identifiant no nr num number code ref",
-        "time": "zeit zeitstempel temps tiempo",
+        "time": "zeit zeitstempel uhrzeit temps heure tiempo hora",
         "macro": "makro",
         "small": "mikro",
         "lat lon": "latlon latlng latlong",
@@ -67,7 +68,7 @@ _WORDS = _table(
 )
 _GLUED_AXIS = re.compile(
     r"(site|user|gps|pos|ue|bs|cell|coord|utm)?(lat|latitude|lon|long|lng|longitude|x|y|easting|northing)"
-    r"(pos|coord)?(deg|degrees|dd|wgs|km|m|metres|meters)?"
+    r"(pos|coord)?(deg|degrees|dd|wgs|km|m|metres|meters|ft|feet|usft)?"
 )
 
 METRES_PER_UNIT = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
@@ -85,6 +86,12 @@ _NO_POSITION = {
     *("error", "err", "acc", "accel", "accuracy", "std", "sigma", "speed", "vel", "velocity", "v", "offset", "delta"),
     *("max", "size", "px", "pixel", "index", "mercator", "3857", "gyro", "rad", "radians"),
 }
+_OF_POSITIONS = {
+    *("coordinate", "coordinates", "coord", "coords", "position", "positions", "unit", "units", "uom", "x", "xy"),
+    *("crs", "srs", "epsg", "projection", "proj", "datum", "plane", "stateplane", "nad"),
+}
+# A number before a unit, unless it ends the name of a datum or a zone, as in NAD83 feet.
+_AMOUNT = r"(?!83|27)\d{1,3}"
 _COMPASS = {"east": "x", "north": "y"}
 _PARTS = _table({"min": "min m", "sec": "sec sc s", "deg": "deg d", "side": "dir direction hem hemisphere ns ew id"})
 
@@ -105,14 +112,18 @@ IDS = {
 VAGUE_IDS = ("id", "name", "sitename", "username", "stationname", "bsname", "cellname")
 CELL_IDENTITY = (("mcc",), ("net", "mnc"), ("area", "lac", "tac"), ("cell", "cellid", "cid", "ci", "eci"))
 TIERS = ("tier", "sitetype", "celltype", "type", "bstype", "stationtype", "layer", "class", "siteclass", "category")
-# Headings of a column that says yes or no.
-MACRO_FLAGS = ("ismacro", "macro")
-YES = ("1", "true", "yes", "y", "x")
+# Headings of a column that says whether a site is a macro, and what such columns hold.
+MACRO_FLAGS = ("ismacro", "macro", "ismacrocell", "ismacrosite", "macroflag")
+_ANSWERS = _table({"yes": "1 true t yes y x ja oui si wahr vrai 是", "no": "0 false f no n nein non falsch faux 否"})
 TIME = re.compile(
     r"(gps|utc|unix|sim|local|sample)?(t|time|timestamp|datetime|timestep|ts|epoch|utc)(utc|s|sec|ms|us|ns|min|h|d)?"
 )
 # Words of a heading whose numbers put samples in order, in no known unit of time.
-COUNTS_STEPS = {"step", "tick", "frame", "seq", "sequence", "slot", "tti", "iteration", "period", "sec"}
+COUNTS_STEPS = {"step", "tick", "frame", "seq", "sequence", "slot", "tti", "iteration", "period", "sec", "elapsed"}
+# What a receiver writes into its log beside its position.
+LOGGED = re.compile(
+    r"rs[rc]p|rsrq|rssi|si?nr|rxlev|signal|arfcn|speed|heading|bearing|course|accuracy|dop$|satellites|elapsed|^pci$"
+)
 # Columns that describe a site and never name it.
 QUANTITY = re.compile(
     r"height|alt|elev|azim|tilt|power|dbm|freq|band|mhz|range|radius|gain|sector|samples|arfcn|^(pci|psc|[hz]m?)$"
@@ -163,12 +174,26 @@ def is_unit(text: str) -> bool:
     return bool(words(text)) and set(words(text)) <= _NEUTRAL and not text.isdecimal()
 
 
-def stated_unit(text: str) -> str | None:
-    """The unit of length in a remark such as ``Coordinates in feet``; not in ``positions within 5 km``."""
-    found = words(text)
-    about_positions = {"coordinate", "coordinates", "coord", "coords", "position", "positions", "unit", "units", "x"}
-    units = {word for before, word in pairwise(found) if word in METRES_PER_UNIT and not before.isdecimal()}
-    return units.pop() if len(units) == 1 and about_positions & set(found) else None
+def stated_unit(text: str, heading: str = "") -> str | None:
+    """A unit other than metres in a cell or a remark: ``Coordinates in feet``, but not ``positions within 5 km``."""
+    found = words(f"{heading} {text}")
+    units = [word for before, word in pairwise(found) if word in METRES_PER_UNIT and not re.fullmatch(_AMOUNT, before)]
+    of_others = QUANTITY.search(key(heading)) or _NO_POSITION & set(words(heading))
+    return units[-1] if units and "m" not in units and _OF_POSITIONS & set(found) and not of_others else None
+
+
+def answer_of(text: str) -> bool | None:
+    """Whether a cell says yes; None if it says neither yes nor no."""
+    answer = _ANSWERS.get(re.sub(r"[.,]0+$", "", _plain(text).strip().casefold()))
+    return None if answer is None else answer == "yes"
+
+
+def plain_id(name: str) -> str:
+    """The same for UE1 and ue1, and for 011581 as a spreadsheet (11581.0) or NumPy (1.158100e+04) writes it."""
+    name = re.sub(r"^(\d+)[.,]0+$", r"\1", name.strip().casefold())
+    if "e+" in name and re.fullmatch(r"\d\.\d+e\+\d\d", name) and float(name).is_integer():
+        return f"{float(name):.0f}"
+    return name.lstrip("0") or name[:1] if name.isdecimal() else name
 
 
 def kind_titled(text: str) -> str | None:

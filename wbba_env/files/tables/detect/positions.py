@@ -1,14 +1,21 @@
 """Which columns hold the position, judged by their headings."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wbba_env.files.tables.detect.headings import Axis, axis_of, holds_both_axes, letters
+from wbba_env.files.tables.detect.headings import Axis, axis_of, holds_both_axes, letters, words
 
 # One column, or several whose texts are joined: degrees, minutes and seconds, or a date and a time.
 TableColumn = tuple[int, ...]
 SYSTEMS = (("lat", "lon"), ("x", "y"))
 # How well a heading fits a kind of table.
 CLEAR, UNCLEAR, OTHERS = range(3)
+# A point as well-known text or as GeoJSON, which both put the longitude first; and two numbers in an unknown order.
+POINT = re.compile(
+    r"(?i)(?:(?:SRID=\d+;)?\s*POINT\s*Z?\s*\(|\{.*coordinates\W{1,4}\[)\s*([^\s,[]+)[\s,]+([^\s,)\]]+).*[)}]"
+)
+_PAIR = re.compile(r"[([]?\s*[-+]?\d+\.\d+\s*[,; ]\s*[-+]?\d+\.\d+\s*[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -45,17 +52,31 @@ def _best(headings: list[str], name: str, kind: str) -> tuple[list[TableColumn],
     return [column for column in best if len(column) < 3] or best, min(fits.values())
 
 
-def position_candidates(headings: list[str], kind: str) -> Candidates | None:
-    """The system whose headings fit best; degrees, if both fit as well."""
+def position_candidates(headings: list[str], kind: str, rows: Sequence[list[str]] = ()) -> Candidates | None:
+    """The system whose headings fit best, or degrees if both do; else the columns with whole points in ``rows``."""
     found = []
     for system in SYSTEMS:
         first, second = (_best(headings, name, kind) for name in system)
         if first and second:
             found.append(Candidates(system, (first[0], second[0]), max(first[1], second[1])))
+    if found or sum(map(bool, headings)) < 2:  # Alone in its row, a heading is a title.
+        return min(found, key=lambda candidates: candidates.fit, default=None)
     points: list[TableColumn] = [(i,) for i, heading in enumerate(headings) if holds_both_axes(heading)]
-    if points and not found and sum(map(bool, headings)) > 1:  # Alone in its row, it is a title.
-        return Candidates(SYSTEMS[0], (points, points), CLEAR)
-    return min(found, key=lambda candidates: candidates.fit, default=None)
+    for form in (POINT, _PAIR):
+        holders = {i for row in rows for i, text in enumerate(row[: len(headings)]) if form.fullmatch(text.strip())}
+        points = points or [(i,) for i in sorted(holders) if headings[i] and not form.match(headings[i])]
+    return Candidates(SYSTEMS[0], (points, points), CLEAR) if points else None
+
+
+def coordinate_pairs(headings: list[str]) -> list[dict[str, int]]:
+    """Every pair of columns that could be a user's position, as a wide trace has one for each user."""
+    if not (best := position_candidates(headings, "user")):
+        return []
+    axes = {i: axis for i, heading in enumerate(headings) if (axis := axis_of(heading)) and axis.part in (None, "deg")}
+    own = [i for i, axis in axes.items() if _fit(axis, "user") <= max(best.fit, UNCLEAR)]
+    own.sort(key=lambda i: [word.zfill(9) for word in words(headings[i]) if word not in best.system])
+    firsts, seconds = ([i for i in own if axes[i].name == name] for name in best.system)
+    return [dict(zip(best.system, pair, strict=True)) for pair in zip(firsts, seconds, strict=False)]
 
 
 def named_column(headings: list[str], name: str | int) -> TableColumn | None:

@@ -31,27 +31,21 @@ def _choose(tables: list[Table], request: Request) -> Table:
     )
 
 
-def _named_sheet(sheets: list[Sheet], request: Request) -> Sheet:
+def _named_sheet(sheets: list[Sheet], shown: list[Sheet], request: Request) -> Sheet:
     wanted = str(request.sheet).strip().casefold()
-    matches = [
-        sheet for sheet in sheets if wanted in (sheet.name.casefold(), PurePosixPath(sheet.name).name.casefold())
-    ]
-    shown = [sheet for sheet in sheets if not sheet.hidden]
+    matches = [each for each in sheets if wanted in map(str.casefold, (each.name, PurePosixPath(each.name).name))]
     if not matches and wanted.isdecimal() and 0 < int(wanted) <= len(shown):
         matches = [shown[int(wanted) - 1]]
     if len(matches) != 1:
-        names = listed([sheet.name for sheet in sheets if sheet.name], 20)
-        raise ValueError(
-            f"{request.sheet_flag} {request.sheet} must name one sheet, but it has {names or 'no sheets'}."
-        )
+        names = listed([sheet.name for sheet in sheets if sheet.name], 20) or "no sheets"
+        raise ValueError(f"{request.sheet_flag} {request.sheet} must name one sheet, but it has {names}.")
     return matches[0]
 
 
 def find_table(request: Request) -> Table:
     sheets = open_sheets(request.path, request.encoding)
-    wanted = (
-        [sheet for sheet in sheets if not sheet.hidden] if request.sheet is None else [_named_sheet(sheets, request)]
-    )
+    shown = [sheet for sheet in sheets if not sheet.hidden]
+    wanted = shown if request.sheet is None else [_named_sheet(sheets, shown, request)]
     if len(wanted) == 1 and not wanted[0].name:
         return find_header(wanted[0], request)
     tables, faults = [], []
@@ -62,10 +56,8 @@ def find_table(request: Request) -> Table:
         except ValueError as error:
             faults.append(str(error))
     if not tables:
-        hidden = [sheet.name for sheet in sheets if sheet.hidden and request.sheet is None]
-        faults += (
-            [f"Hidden sheets are read only if {request.sheet_flag} names them: {listed(hidden)}."] if hidden else []
-        )
+        if hidden := [sheet.name for sheet in sheets if sheet.hidden and request.sheet is None]:
+            faults.append(f"Hidden sheets are read only if {request.sheet_flag} names them: {listed(hidden)}.")
         raise ValueError("\n".join(faults[-5:]) or "it is empty.")
     table = _choose(tables, request)
     others = [sheet.name + " (hidden)" * sheet.hidden for sheet in sheets if sheet.name != table.sheet]

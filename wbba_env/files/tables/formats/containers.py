@@ -14,8 +14,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from wbba_env.files.tables.formats import grid
-from wbba_env.files.tables.formats.foreign import refuse_foreign, refuse_foreign_members
-from wbba_env.files.tables.formats.geojson import json_grids
+from wbba_env.files.tables.formats.foreign import BY_MEMBER, BY_START, refuse_foreign
+from wbba_env.files.tables.formats.geojson import json_grids, without_comments
 from wbba_env.files.tables.formats.grid import Grid, Opener, Sheet, check_bytes, read_whole
 from wbba_env.files.tables.formats.sumo import with_all_agents, xml_grids
 from wbba_env.files.tables.formats.text import detect_encoding, text_grids
@@ -68,7 +68,7 @@ def _zip_sheets(opener: Opener, encoding: str | None, layers: int) -> list[Sheet
         members = archive.infolist()  # type: ignore[attr-defined]
     names = [member.filename for member in members if not member.is_dir()]
     if not any(name.lower().endswith(_TABLE_SUFFIXES) for name in names):
-        refuse_foreign_members(names)
+        refuse_foreign(BY_MEMBER, *names)
     if "[Content_Types].xml" in names:
         check_bytes(sum(member.file_size for member in members), grid.MAX_DOCUMENT_BYTES)
         with _in_memory(opener, grid.MAX_DOCUMENT_BYTES)() as stream:
@@ -97,12 +97,11 @@ def _sheets(opener: Opener, encoding: str | None, layers: int) -> list[Sheet]:
             return _sheets(partial(_unpacking, opener, decompress), encoding, layers + 1)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zip_sheets(_in_memory(opener, grid.MAX_DOCUMENT_BYTES) if layers else opener, encoding, layers)
-    refuse_foreign(start.decode("latin-1"))
     text = start.decode(detect_encoding(start, encoding), "replace")
-    refuse_foreign(text)
+    refuse_foreign(BY_START, start.decode("latin-1"), text)
     if re.match(r"\s*<(\?xml|!|fcd-export|[\w:-]+\s+xmlns)", text):
         return [Sheet("", partial(xml_grids, opener))]
-    if re.match(r'[\s\x1e]*(\[\s*)?\{\s*"', text):
+    if re.match(r'[\s\x1e]*(\[\s*)?\{\s*"', without_comments(text)):
         return [Sheet("", partial(json_grids, opener, detect_encoding(start, encoding)))]
     return [Sheet("", lambda: map(with_all_agents, text_grids(opener, start, encoding)))]
 

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from wbba_env.files.tables.formats import grid
+from wbba_env.files.tables.formats.foreign import GDAL
 from wbba_env.files.tables.formats.grid import Grid, Opener, Row, check_rows, read_whole
 from wbba_env.files.tables.formats.text import as_western
 
@@ -16,13 +17,20 @@ _MOST_COLUMNS = 1_000
 _GEOMETRY = ("geometry longitude", "geometry latitude")
 # WGS 84, and the datums of Europe, North America, Australia, Brazil, China and Japan that stay within metres of it.
 _IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4979|4258|4269|4283|7844|4674|4490|6668)\b")
+# A string, which stays, or a comment.
+_COMMENT = re.compile(r"""("[^"\\]*+(?:\\.[^"\\]*+)*+"?)|(?://|#)[^\r\n]*|/\*.*?(?:\*/|\Z)""", re.DOTALL)
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
+
+
+def without_comments(text: str) -> str:
+    return _COMMENT.sub(r"\1", text) if re.search(r'(?<!:)//|/\*|(?<!")#', text) else text
 
 
 def _documents(opener: Opener, encoding: str, notes: set[str]) -> list[Any]:
     """The file's one JSON document, or one for each line. Numbers stay text, as in any other table."""
     with opener() as stream:
         text = as_western(read_whole(stream, grid.MAX_DOCUMENT_BYTES).decode(encoding, "surrogateescape"), notes)
+    text = without_comments(text)
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     documents = []
     end = 0
@@ -39,10 +47,7 @@ def _records(document: Any) -> list[Any]:
     if not isinstance(document, dict):
         return document if isinstance(document, list) else [document]
     if document.get("crs") and not _IN_DEGREES.search(str(document["crs"])):
-        raise ValueError(
-            "its crs is not longitude and latitude; convert it with GDAL: "
-            "ogr2ogr -f GeoJSON -t_srs EPSG:4326 points.geojson FILE."
-        )
+        raise ValueError(f"its crs is not longitude and latitude; {GDAL}.")
     if isinstance(document.get("features"), list):
         return list(document["features"])
     lists = [value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)]
@@ -73,12 +78,13 @@ def _values(record: Any) -> dict[str, Any] | str:
     return values | dict(zip(_GEOMETRY, point if isinstance(point, list) else (), strict=False))
 
 
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value).replace('"', "")
+
+
 def _rows(records: list[dict[str, Any] | str], headings: list[str], first: int) -> Iterator[Row]:
     for number, values in enumerate(records, 1):
-        if isinstance(values, str):
-            yield number, values
-        else:
-            yield number, [value if isinstance(value := values.get(name), str) else "" for name in headings]
+        yield number, values if isinstance(values, str) else [_text(values.get(name)) for name in headings]
 
 
 def json_grids(opener: Opener, encoding: str) -> Iterator[Grid]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from operator import itemgetter
 from xml.parsers import expat
 
@@ -17,70 +18,59 @@ _BLOCK_BYTES = 2**16
 _DEEPEST = 8
 
 
-class _Names(dict[str, str]):
+def _unique(kinds: dict[str, str], agent: str, name: str) -> str:
     """A vehicle and a person may have the same id. Whichever comes second gets its kind in front."""
-
-    def unique(self, agent: str, name: str) -> str:
-        return name if self.setdefault(name, agent) == agent else f"{agent}:{name}"
+    return name if kinds.setdefault(name, agent) == agent else f"{agent}:{name}"
 
 
-class _Samples:
-    """Collects rows of time, id, x and y while blocks of XML are fed to ``parser``. No tree is built."""
+def _refuse_doctype(*_: object) -> None:
+    raise ValueError("its XML declares a DOCTYPE, whose entities are never expanded. SUMO writes none; remove it.")
 
-    def __init__(self) -> None:
-        self.rows: list[Row] = []
-        self.parser = expat.ParserCreate()
-        self.parser.StartElementHandler = self._enter
-        self.parser.EndElementHandler = self._leave
-        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
-        self._names = _Names()
-        self._time = ""
-        self._depth = 0
 
-    def _refuse_doctype(self, *_: object) -> None:
-        raise ValueError("its XML declares a DOCTYPE, whose entities are never expanded. SUMO writes none; remove it.")
+def _parser(rows: list[Row]) -> expat.XMLParserType:
+    """Adds rows of time, id, x and y to ``rows`` while blocks of XML are fed to it. No tree is built."""
+    kinds: dict[str, str] = {}
+    times = [""]  # Before the root, and in each open element.
 
-    def _enter(self, tag: str, attributes: dict[str, str]) -> None:
-        self._depth += 1
-        if self._depth == 1 and tag != "fcd-export":
+    def enter(tag: str, attributes: dict[str, str]) -> None:
+        if len(times) == 1 and tag != "fcd-export":
             raise ValueError(
                 f"it is XML with the root <{tag}>, but the only XML that is read is SUMO's <fcd-export>. "
                 "Run SUMO with --fcd-output, or write the positions as CSV."
             )
-        if self._depth > _DEEPEST:
+        if len(times) > _DEEPEST:
             raise ValueError(f"its XML is past the limit of {_DEEPEST} levels.")
+        times.append(attributes.get("time", "") if tag == "timestep" else times[-1])
         if tag in _AGENTS:
-            name = self._names.unique(tag, attributes.get("id", ""))
-            fields = [self._time, name, attributes.get("x", ""), attributes.get("y", "")]
-            self.rows.append((self.parser.CurrentLineNumber, fields))
-        elif tag == "timestep":
-            self._time = attributes.get("time", "")
+            name = _unique(kinds, tag, attributes.get("id", ""))
+            rows.append((parser.CurrentLineNumber, [times[-1], name, attributes.get("x", ""), attributes.get("y", "")]))
 
-    def _leave(self, tag: str) -> None:
-        self._depth -= 1
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = enter
+    parser.EndElementHandler = lambda tag: times.pop()
+    parser.StartDoctypeDeclHandler = _refuse_doctype
+    return parser
 
 
 def _xml_rows(opener: Opener, first: int) -> Iterator[Row]:
-    samples = _Samples()
+    rows: list[Row] = []
+    parser = _parser(rows)
     size = count = 0
     with opener() as stream:
-        while True:
-            block = stream.read(_BLOCK_BYTES)
+        for block in chain(iter(partial(stream.read, _BLOCK_BYTES), b""), [b""]):
             size += len(block)
             check_bytes(size, grid.MAX_FILE_BYTES)
             try:
-                samples.parser.Parse(block, not block)
+                parser.Parse(block, not block)
             except (expat.ExpatError, LookupError) as error:
                 raise ValueError(f"its XML is damaged or cut short: {error}.") from None
             # The parser holds an unfinished tag or comment in memory, and scans it again with every block.
-            if size - samples.parser.CurrentByteIndex > 4 * grid.MAX_LINE_CHARS and block:
+            if size - parser.CurrentByteIndex > 4 * grid.MAX_LINE_CHARS and block:
                 raise ValueError(f"an XML tag is past the limit of {grid.MAX_LINE_CHARS:,} characters.")
-            count += len(samples.rows)
+            count += len(rows)
             check_rows(count)
-            yield from samples.rows
-            samples.rows.clear()
-            if not block:
-                return
+            yield from rows
+            rows.clear()
 
 
 def xml_grids(opener: Opener) -> Iterator[Grid]:
@@ -91,7 +81,7 @@ def xml_grids(opener: Opener) -> Iterator[Grid]:
 
 
 def _agent_rows(source: Grid, agents: dict[str, list[int]], width: int, first: int) -> Iterator[Row]:
-    names = _Names()
+    kinds: dict[str, str] = {}
     target = next(iter(agents.values()))
     getters = [(agent, itemgetter(*columns)) for agent, columns in agents.items()]
     for number, fields in source.rows(first):
@@ -99,7 +89,7 @@ def _agent_rows(source: Grid, agents: dict[str, list[int]], width: int, first: i
             for agent, get in getters:
                 name, x, y = get(fields)
                 if name or x or y:
-                    fields[target[0]] = names.unique(agent, name)
+                    fields[target[0]] = _unique(kinds, agent, name)
                     fields[target[1]] = x
                     fields[target[2]] = y
                     break

@@ -1,8 +1,8 @@
 """Delimited text, whatever its encoding and separator."""
 
-import codecs
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -13,24 +13,16 @@ from wbba_env.files.tables.formats.grid import HEAD_ROWS, Grid, Opener, Row, che
 
 # The comma comes late because it may be a decimal mark, and the space last because any title holds some.
 _SEPARATORS = "\t;|, "
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Tried in turn when a file is not Unicode. One is taken only if it turns the header into known headings.
 _CODE_PAGES = ("gb18030", "big5", "cp932", "cp949", "cp1251", "cp1250")
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 _WESTERN = "text read as Windows-1252 (set --encoding if ids look wrong)"
 
 
 def detect_encoding(start: bytes, given: str | None) -> str:
     """The encoding that a byte-order mark declares, else the user's, else what the first bytes suggest."""
-    for mark, encoding in _BOMS:
-        if start.startswith(mark):
-            return encoding
+    if (marked := json.detect_encoding(start)) in ("utf-8-sig", "utf-16", "utf-32"):
+        return marked
     if given:
         return given
     if start.count(0) > len(start) // 4:
@@ -43,9 +35,7 @@ def as_western(text: str, notes: set[str]) -> str:
     if not _UNDECODED.search(text):
         return text
     notes.add(_WESTERN)
-    return re.sub(
-        "[\udc80-\udcff]+", lambda run: bytes(ord(c) & 0xFF for c in run[0]).decode("cp1252", "replace"), text
-    )
+    return _UNDECODED.sub(lambda run: run[0].encode("ascii", "surrogateescape").decode("cp1252", "replace"), text)
 
 
 def _lines(opener: Opener, encoding: str, notes: set[str]) -> Iterator[str]:

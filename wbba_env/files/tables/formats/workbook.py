@@ -2,8 +2,6 @@
 
 import io
 import warnings
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,24 +10,12 @@ from typing import Any
 
 from wbba_env.files.tables.formats.grid import HEAD_ROWS, Grid, Sheet, check_rows
 
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    LookupError,
-    SyntaxError,
-    ValueError,
-    TypeError,
-    OSError,
-    RuntimeError,
-)
-
 
 @contextmanager
 def _reading() -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
         raise ValueError(f"it cannot be read as an .xlsx workbook: {error}.") from None
 
 

@@ -11,20 +11,13 @@ from wbba_env.model.trace import US_PER_S
 
 US_PER_DAY = 86_400 * US_PER_S
 TIME_UNITS = {"ns": 1e-3, "us": 1.0, "ms": 1e3, "s": 1e6, "min": 6e7, "h": 3.6e9, "d": 8.64e10}
-_SPELLINGS = {
-    "sec": "s",
-    "millis": "ms",
-    "milliseconds": "ms",
-    "hours": "h",
-    "days": "d",
-    "\N{GREEK SMALL LETTER MU}s": "us",
-}
+_SPELLINGS = {"sec": "s", "millis": "ms", "milliseconds": "ms", "hours": "h", "days": "d", "\u03bcs": "us"}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LOCAL_EPOCH = datetime(1970, 1, 1)
 _CLOCK = r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*(AM|PM)?\s*(Z|UTC|GMT|[-+]\d\d:?\d\d|[-+]\d\d)?"
 _DATED = re.compile(rf"(\d{{1,4}})([-./])(\d\d?)[-./](\d{{1,4}})(?:[T_ ,]+{_CLOCK})?", re.IGNORECASE)
-# SUMO's readable times and pandas' durations put the days first.
-_UNDATED = re.compile(rf"(?:(\d+)(?::(?=\d+:\d+:)| days?,? ))?{_CLOCK}", re.IGNORECASE)
+# SUMO's readable times, pandas' durations and a spreadsheet's day number beside a time put the days first.
+_UNDATED = re.compile(rf"(?:(\d+)(?::(?=\d+:\d+:)| days?,? |(?<=^\d{{5}}) ))?{_CLOCK}", re.IGNORECASE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # MATLAB writes 25-Mar-2026.
 _NAMED_MONTH = re.compile(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})(.*)", re.IGNORECASE)
@@ -32,6 +25,9 @@ _NAMED_MONTH = re.compile(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})
 _PACKED_DATE = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[_ -]?([0-2]\d[0-5]\d[0-5]\d(?:\.\d+)?)")
 # ns-3 writes +1.5e+09ns.
 _WITH_UNIT = re.compile(rf"(.*?)\s*({'|'.join(TIME_UNITS)})?", re.DOTALL)
+# A spreadsheet gives a time of day its first date, and a date the time of midnight. Side by side, neither counts.
+NO_DATE = "(?:1899-12-3[01]|19(?:00|04|70)-01-01)[T ]"
+_FILLERS = re.compile(rf"(?:[T ](?:0?0:00(?::00[.0]*)?Z?|12:00(?::00)? AM))? (?:{NO_DATE})?(?=\d\d?:)")
 # A log has far fewer minutes than samples, so each minute is parsed once and the seconds are added.
 _SECONDS = re.compile(r"[T_ ]\d\d?[:.]\d\d[:.]([0-5]\d(?:[.,]\d+)?)(?!\d)")
 _CACHED_MINUTES = 2**16
@@ -115,6 +111,7 @@ class Clock:
         return int(days or 0) * US_PER_DAY + _time_of_day(*rest)
 
     def _date(self, text: str) -> int:
+        text = _FILLERS.sub(" ", text)
         if found := _SECONDS.search(text):
             minute = f"{text[: found.start(1)]}00{text[found.end(1) :]}"
             return _moment(minute, self.day_first) + round(float(found[1].replace(",", ".")) * US_PER_S)

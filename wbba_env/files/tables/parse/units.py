@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wbba_env.checks import Floats, check_choice
-from wbba_env.files.tables.detect.headings import METRES_PER_UNIT, UNITS, key, stated_unit
+from wbba_env.files.tables.detect.headings import METRES_PER_UNIT, UNITS, stated_unit
 from wbba_env.files.tables.parse.coordinates import LARGEST_DEG
 from wbba_env.files.tables.points import Points
 from wbba_env.files.tables.request import about
@@ -71,11 +71,8 @@ def _doubt(points: Points) -> str | None:
 
 def _remarked_unit(points: Points) -> str | None:
     """A unit that stands apart from the headings of x and y, and so may be that of something else."""
-    remarks = points.table.remarks()
-    for column, heading in enumerate(points.table.headings):
-        if key(heading) in ("unit", "units"):
-            remarks.append(f"unit {next(points.fields())[column]}")
-    return next(filter(None, map(stated_unit, remarks)), None)
+    in_cells = map(stated_unit, next(points.fields()), points.table.headings)
+    return next(filter(None, [*map(stated_unit, points.table.remarks()), *in_cells]), None)
 
 
 def _own_unit(points: Points, sites: Points) -> str:
@@ -86,7 +83,7 @@ def _own_unit(points: Points, sites: Points) -> str:
         low = sites.coordinates.min(axis=0) - _NEAR_DEG
         high = sites.coordinates.max(axis=0) + _NEAR_DEG
         return "deg" if ((low <= degrees) & (degrees <= high)).all(axis=1).mean() > 0.5 else "m"
-    if points.unit is None and (remarked := _remarked_unit(points)) not in (None, "m"):
+    if points.unit is None and (remarked := _remarked_unit(points)):
         raise ValueError(
             f"{titles} have no unit, but the file speaks of {remarked}. Give --length-unit {remarked}, or else m."
         )
@@ -132,6 +129,7 @@ def settle_units(tables: list[Points], given: str | Sequence[str] | None) -> Non
     for points, unit in zip(tables, _given_units(tables, given), strict=True):
         if not points.geographic:
             with about(points.place):
+                points.unit_assumed = not (unit or points.unit)
                 _convert(points, unit or _own_unit(points, tables[0]))
     if tables[0].geographic != tables[-1].geographic:
         degrees, lengths = sorted(tables, key=lambda points: not points.geographic)
