@@ -101,3 +101,27 @@ def play(env, policy=None, **reset):
 seeds = st.integers(0, 2**32 - 1)
 modes = st.sampled_from(MODES)
 networks = seeds.map(lambda seed: small_network(seed, 25, 5))
+
+
+def small_deployment(seed, most_users=6, most_cells=3):
+    """Arguments of an environment with any mix of wired cells, neighbours, a cap and the 38.901 channel."""
+    rng = np.random.default_rng(seed)
+    cells = int(rng.integers(1, most_cells + 1))
+    wired = int(rng.integers(cells + 1))
+    config = {
+        "num_wired_cells": wired,
+        "beam_group_size": int(rng.choice([cells - wired + 1, 20])),
+        "neighbour_load": float(rng.choice([0, 0.3, 1])),
+        "max_spectral_efficiency": [None, 2.0, 7.4][rng.integers(3)],
+    }
+    return {
+        "num_users": int(rng.integers(1, most_users + 1)),
+        "num_small_cells": cells,
+        "layout": str(rng.choice(["uniform", "hotspot"])),
+        "config": config,
+        "channel": [None, "38.901"][rng.integers(2)],
+    }
+
+
+def every_allocation(network, mode, beam_cap=False):
+    return (network.allocate(cells, mode, beam_cap=beam_cap) for cells in itertools.product(*linked_cells(network)))

@@ -97,14 +97,16 @@ def check_seed(value: Any) -> int:
     return seed if seed < 2**64 else int(np.random.default_rng(seed).integers(2**63)) + 2**63
 
 
-def check_size(num_users: Any, num_small_cells: Any, beam_group_size: int) -> None:
+def check_size(num_users: Any, num_small_cells: Any, beam_group_size: int, num_wired: int = 0) -> None:
     """Refuse a network that the model or the memory limits do not allow."""
     check_integer("num_users", num_users, 1, MAX_USERS)
-    if check_integer("num_small_cells", num_small_cells, 0) >= beam_group_size:
+    if check_integer("num_small_cells", num_small_cells, 0) < num_wired:
+        raise ValueError(f"num_wired_cells must be from 0 to the {num_small_cells} small cells, got {num_wired}.")
+    if num_small_cells - num_wired >= beam_group_size:
         raise ValueError(
-            f"num_small_cells must be from 0 to {beam_group_size - 1}, got {num_small_cells}: "
+            f"num_small_cells must be from {num_wired} to {num_wired + beam_group_size - 1}, got {num_small_cells}: "
             f"{beam_group_size} beams can serve at most {beam_group_size - 1} small cells. "
-            "Use fewer, or raise beam_group_size."
+            "Use fewer, raise beam_group_size, or wire some with num_wired_cells."
         )
     if num_users * (num_small_cells + 1) > MAX_LINKS:
         raise ValueError(

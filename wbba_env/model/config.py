@@ -11,7 +11,7 @@ from typing import Any, Self
 from wbba_env.checks import check_choice, check_dataclass, check_integer, check_number
 
 
-def _setting(default: float, low: float, high: float, meaning: str) -> Any:
+def _setting(default: float | None, low: float, high: float, meaning: str) -> Any:
     return field(default=default, metadata={"range": (low, high), "help": meaning})
 
 
@@ -28,7 +28,9 @@ class RadioConfig:
     macro_power_dbm: float = _setting(43.0, -100, 100, "macro transmit power, P_0")
     small_cell_power_dbm: float = _setting(33.0, -100, 100, "small-cell transmit power, P_j")
     small_cell_antenna_gain_db: float = _setting(5.0, -50, 50, "counted once on backhaul and access links")
-    bandwidth_hz: float = _setting(5e6, 1, 1e12, "system bandwidth; sets the noise power only")
+    bandwidth_hz: float = _setting(
+        5e6, 1, 1e12, "system bandwidth; sets the noise power, Mbit/s and the delays of files"
+    )
     noise_density_dbm_per_hz: float = _setting(-174.0, -250, -50, "noise power spectral density")
     noise_figure_db: float = _setting(0.0, 0, 50, "receiver noise figure")
     macro_intercept_db: float = _setting(27.3, -100, 200, "macro-to-user loss at 1 m")
@@ -43,6 +45,9 @@ class RadioConfig:
     min_distance_m: float = _setting(1.0, 0.001, 1e6, "shorter links count as this long")
     macro_decorrelation_m: float = _setting(50.0, 0.001, 1e6, "move that cuts macro shadowing's correlation to 1/e")
     access_decorrelation_m: float = _setting(13.0, 0.001, 1e6, "the same for small-cell shadowing")
+    num_wired_cells: int = _setting(0, 0, 1_000_000, "the first small cells, this many, have wired backhaul")
+    neighbour_load: float = _setting(0.0, 0, 1, "part of the macro's power that each of six neighbours sends")
+    max_spectral_efficiency: float | None = _setting(None, 0.01, 1000, "cap on each link's bit/s/Hz")
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -51,6 +56,9 @@ class RadioConfig:
             raise ValueError(
                 f"beam_group_size must be from 1 to num_antennas ({self.num_antennas}), got {self.beam_group_size}."
             )
+
+    def __repr__(self) -> str:
+        return f"RadioConfig({', '.join(f'{name}={value!r}' for name, value in stored_settings(self).items())})"
 
     @property
     def noise_dbm(self) -> float:
@@ -68,7 +76,23 @@ class RadioConfig:
         return cls(**read_radio_settings(path) | overrides)
 
 
+_DEPLOYMENT = ("num_wired_cells", "neighbour_load", "max_spectral_efficiency")
+
+
+def deployment_settings(config: RadioConfig) -> dict[str, Any]:
+    """The settings in use that go beyond the paper's deployment."""
+    return {name: getattr(config, name) for name in _DEPLOYMENT if getattr(config, name)}
+
+
+def stored_settings(config: RadioConfig) -> dict[str, Any]:
+    """What files and fingerprints hold. Unused deployment settings are left out, so older fingerprints stay true."""
+    names = [setting.name for setting in fields(config) if setting.name not in _DEPLOYMENT]
+    return {name: getattr(config, name) for name in names} | deployment_settings(config)
+
+
 def _check_setting(setting: Field[Any], value: Any) -> Any:
+    if value is None and setting.default is None:
+        return None
     return (check_integer if setting.type is int else check_number)(setting.name, value, *setting.metadata["range"])
 
 

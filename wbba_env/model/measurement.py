@@ -1,6 +1,7 @@
 """What is measured of a network: each user's loss to each cell, with a Gaussian error in dB.
 
-Backhaul losses are known exactly. An error never makes a link absent, nor an absent link present.
+The backhauls' and the neighbours' losses are known exactly. An error never makes a link absent, nor an absent
+link present.
 """
 
 import math
@@ -10,9 +11,10 @@ import numpy as np
 
 from wbba_env._jit.compiler import Records, allocating_kernel
 from wbba_env.checks import Floats
+from wbba_env.model.derived import with_effective_losses
 from wbba_env.model.links import streams
 from wbba_env.model.links.propagation import NO_LINK_SNR_DB, fill_sinr, lossless_snr_db, radio_record
-from wbba_env.model.network import Network, link_losses, with_losses
+from wbba_env.model.network import Network, effective_losses
 
 # Far past any real error, and small enough that no measured power overflows.
 MAX_NOISE_DB = 30
@@ -59,16 +61,22 @@ def sense(
     return LinkQuality(sinr, measured_sinr, measured_db, backhaul_rates, noise_db > 0)
 
 
+def measured_with(stream: streams.Stream, network: Network, noise_db: float) -> Network:
+    """``network`` with the errors that come next in ``stream``."""
+    loss_db, _ = effective_losses(network)
+    return with_effective_losses(network, measure(stream, radio_record(network.config), loss_db, noise_db))
+
+
 def measured_network(network: Network, seed: int, noise_db: float) -> Network:
-    """The first measurement in the episode of ``seed``. It has no positions, which would give away true losses."""
-    stream = streams.open_stream(np.uint64(seed), streams.MEASUREMENT)
-    return with_losses(network, measure(stream, radio_record(network.config), link_losses(network), noise_db))
+    """The first measurement in the episode of ``seed``."""
+    return measured_with(streams.open_stream(np.uint64(seed), streams.MEASUREMENT), network, noise_db)
 
 
 def with_estimates(network: Network, loss_db: Floats) -> Network:
-    """``network`` with estimates of its `link_losses`. Like measurements, they keep which links exist."""
+    """``network`` with estimates of its users' `effective_losses`. Like measurements, they keep which links exist."""
     radio = radio_record(network.config)[0]
     lossless_db = np.full(loss_db.shape[1], lossless_snr_db(radio, 1))
     lossless_db[0] = lossless_snr_db(radio, 0)
-    exists = lossless_db - link_losses(network) > NO_LINK_SNR_DB
-    return with_losses(network, np.where(exists, np.minimum(loss_db, lossless_db - _FAINTEST_SNR_DB), math.inf))
+    exists = lossless_db - effective_losses(network)[0] > NO_LINK_SNR_DB
+    estimates_db = np.where(exists, np.minimum(loss_db, lossless_db - _FAINTEST_SNR_DB), math.inf)
+    return with_effective_losses(network, estimates_db)

@@ -4,24 +4,29 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wbba_env.checks import Floats, check_positions, check_seed, check_size
+from wbba_env.checks import Flags, Floats, check_positions, check_seed
 from wbba_env.model.allocation import Allocation, allocate
+from wbba_env.model.cells import AS_CONFIGURED, CellSettings, check_cells
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import LayoutLike, check_layout
 from wbba_env.model.links import propagation
 from wbba_env.model.links.arrays import check_losses
-from wbba_env.model.links.channel import ChannelModel, check_channel, draw_channel_losses
+from wbba_env.model.links.channel import ChannelLike, check_channel, draw_channel_losses, seeded
+from wbba_env.model.links.effective import effective
+from wbba_env.model.links.neighbours import NeighbourLosses, draw_neighbour_losses
 from wbba_env.model.origin import NO_ORIGIN, Origin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FilePath = str | PathLike[str]
+Ids = tuple[Sequence[str] | None, Sequence[str] | None]
+Kind = TypeVar("Kind", bound="Network")
 
 
 def _frozen(array: Floats) -> Floats:
@@ -38,8 +43,8 @@ class Network:
     Attributes:
         config: the radio parameters.
         backhaul_loss_db: (small cells,) from the macro to each small cell.
-        sinr: (1 + small cells, users) linear; for the macro, its SNR without array gain.
-        backhaul_rates: (small cells,) c[j] in bit/s/Hz.
+        sinr: (1 + small cells, users) linear; for the macro, without array gain.
+        backhaul_rates: (small cells,) c[j] in bit/s/Hz; inf for a wired cell.
         small_cell_positions_m: (small cells, 2) relative to the macro, or None.
         user_positions_m: (users, 2) relative to the macro, or None.
     """
@@ -52,8 +57,11 @@ class Network:
     user_positions_m: Floats | None
     _loss_db: Floats
     _positions_m: tuple[Floats, Floats] | None
-    _ids: tuple[Sequence[str] | None, Sequence[str] | None]
+    _ids: Ids
     _origin: Origin
+    _cells: CellSettings
+    _neighbours: NeighbourLosses | None
+    _effective_db: tuple[Floats, Floats]
 
     def __init__(
         self,
@@ -61,13 +69,25 @@ class Network:
         loss_db: Floats,
         backhaul_loss_db: Floats,
         positions_m: tuple[Floats, Floats] | None = None,
-        ids: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None),
+        ids: Ids = (None, None),
         origin: Origin = NO_ORIGIN,
+        cells: CellSettings = AS_CONFIGURED,
+        neighbours: NeighbourLosses | None = None,
     ) -> None:
         """Internal: take over checked arrays. ``loss_db`` is (users, 1 + small cells); pairs are cells, users."""
+        if config.neighbour_load and neighbours is None:
+            if positions_m is None:
+                raise ValueError(
+                    "neighbour_load needs the neighbours' losses. This network lacks them, and has no positions to "
+                    "work them out from. Build it from positions or sites, or leave neighbour_load at 0."
+                )
+            neighbours = draw_neighbour_losses(origin.channel, config, *positions_m, origin.seed)
+        effective_db, effective_backhaul_db = effective(
+            config, _frozen(loss_db), _frozen(backhaul_loss_db), cells, neighbours
+        )
         sinr, backhaul_rates = np.empty_like(loss_db), np.empty_like(backhaul_loss_db)
         radio = propagation.radio_record(config)
-        propagation.fill_sinr(radio, _frozen(loss_db), _frozen(backhaul_loss_db), sinr, backhaul_rates)
+        propagation.fill_sinr(radio, _frozen(effective_db), _frozen(effective_backhaul_db), sinr, backhaul_rates)
         vars(self).update(
             config=config,
             backhaul_loss_db=backhaul_loss_db,
@@ -79,6 +99,9 @@ class Network:
             _positions_m=positions_m,
             _ids=ids,
             _origin=origin,
+            _cells=cells,
+            _neighbours=neighbours,
+            _effective_db=(effective_db, effective_backhaul_db),
         )
         if not sinr[:, 0].all() and not (linked := sinr.any(axis=1)).all():
             raise ValueError(
@@ -95,15 +118,16 @@ class Network:
         *,
         config: ConfigLike | None = None,
         layout: LayoutLike = "uniform",
-        channel: ChannelModel | None = None,
+        channel: ChannelLike | None = None,
     ) -> "Network":
         """Draw small cells and users in the macro's disc, as an environment does for the same seed."""
         config = check_config(config)
-        check_size(num_users, num_small_cells, config.beam_group_size)
+        check_cells(num_users, num_small_cells, config)
         seed = fresh_seed() if seed is None else check_seed(seed)
         cell_xy = propagation.draw_cells(np.uint64(seed), int(num_small_cells), config.radius_m)
         user_xy = draw_users(config, cell_xy, num_users, layout, seed)
-        return shadowed(config, cell_xy, user_xy, seed, origin=Origin(channel=check_channel(channel)))
+        origin = Origin(channel=check_channel(channel, config))
+        return _of_class(cls, shadowed(config, cell_xy, user_xy, seed, origin=origin))
 
     @classmethod
     def from_positions(
@@ -113,12 +137,14 @@ class Network:
         *,
         seed: int = 0,
         config: ConfigLike | None = None,
-        channel: ChannelModel | None = None,
+        channel: ChannelLike | None = None,
     ) -> "Network":
         """Apply the loss model, or ``channel``, to (x, y) rows relative to the macro; ``seed`` draws the shadowing."""
         cell_xy = check_positions("small_cell_positions_m", small_cell_positions_m)
         user_xy = check_positions("user_positions_m", user_positions_m)
-        return shadowed(check_config(config), cell_xy, user_xy, seed, origin=Origin(channel=check_channel(channel)))
+        config = check_config(config)
+        origin = Origin(channel=check_channel(channel, config))
+        return _of_class(cls, shadowed(config, cell_xy, user_xy, seed, origin=origin))
 
     @classmethod
     def from_path_loss(
@@ -151,7 +177,7 @@ class Network:
         from wbba_env.sources.sites import FixedSites
 
         reading |= {"num_users": num_users, "layout": layout, "encoding": encoding, "merge_m": merge_m}
-        return FixedSites(sites, users, macro, config=config, **reading)(seed)
+        return _of_class(cls, FixedSites(sites, users, macro, config=config, **reading)(seed))
 
     @classmethod
     def from_channels(
@@ -175,14 +201,15 @@ class Network:
         """
         from wbba_env.files.channels.reading import read_channels
 
-        return read_channels(path, unit, check_config(config), arrays=arrays, no_link=no_link, skip_bad=skip_bad)
+        network = read_channels(path, unit, check_config(config), arrays=arrays, no_link=no_link, skip_bad=skip_bad)
+        return _of_class(cls, network)
 
     @classmethod
     def load(cls, path: FilePath) -> "Network":
         """Open a file that `save` wrote."""
         from wbba_env.files.storage.networks import load_network
 
-        return load_network(path)
+        return _of_class(cls, load_network(path))
 
     def save(self, path: FilePath) -> None:
         """Write everything to one ``.npz`` file, atomically and without pickle."""
@@ -191,14 +218,43 @@ class Network:
         save_network(self, path)
 
     def with_config(self, config: ConfigLike) -> "Network":
-        """The same losses under other powers, antennas or noise."""
-        config = check_config(config)
-        check_size(self.num_users, self.num_small_cells, config.beam_group_size)
-        return Network(config, self._loss_db, self.backhaul_loss_db, self._positions_m, self._ids, self._origin)
+        """The same losses under other powers, antennas, noise or neighbours.
 
-    def allocate(self, association: ArrayLike, backhaul: str = "per_cell") -> Allocation:
-        """Rates, shares and sum log-rate when user k joins cell ``association[k]``."""
-        return allocate(self, association, backhaul)
+        Args:
+            config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's. If it changes
+                ``small_cell_power_dbm`` or ``num_wired_cells``, that replaces what `with_cells` has set.
+        """
+        config = check_config(config)
+        cells = self._cells.under(config, before=self.config)
+        check_cells(self.num_users, self.num_small_cells, config, cells)
+        return rebuilt(self, type(self), config=config, cells=cells)
+
+    def with_cells(self, *, power_dbm: ArrayLike | None = None, wired: ArrayLike | None = None) -> "Network":
+        """The same losses, with each small cell's own power or kind of backhaul. What is not given stays as it is.
+
+        Args:
+            power_dbm: (small cells,) each one's transmit power in dBm. At -inf a cell is asleep: it has no links,
+                and does not interfere.
+            wired: (small cells,) True where the backhaul is a wire, which needs no beam and no share of the band.
+        """
+        cells = self._cells.changed(self.config, self.num_small_cells, power_dbm, wired)
+        check_cells(self.num_users, self.num_small_cells, self.config, cells)
+        return rebuilt(self, type(self), cells=cells)
+
+    def allocate(
+        self, association: ArrayLike, backhaul: str = "per_cell", *, beta: Any = None, beam_cap: bool = False
+    ) -> Allocation:
+        """The rates, the backhaul shares and the sum log-rate of an association.
+
+        Args:
+            association: (users,) the cell of each user; 0 is the macro.
+            backhaul: ``per_cell`` gives each backhaul its own share of the band, and ``unified`` one share to all.
+            beta: (small cells,) the shares, each from 0 to below 1; under ``unified``, one number. None, for all or
+                for one cell, is the least share that carries the users. A smaller share slows them.
+            beam_cap: let a macro user hold one beam at most. The paper's formula gives it several if the macro has
+                fewer users than beams.
+        """
+        return allocate(self, association, backhaul, beta, beam_cap)
 
     def plot(
         self, association: ArrayLike | Allocation | None = None, backhaul: str = "per_cell", ax: "Axes | None" = None
@@ -233,6 +289,16 @@ class Network:
         """(small cells, users) from each small cell to each user."""
         return self._loss_db[:, 1:].T
 
+    @property
+    def power_dbm(self) -> Floats:
+        """(small cells,) each one's transmit power in dBm; -inf if it is asleep."""
+        return self._cells.powers_dbm(self.config, self.num_small_cells).copy()
+
+    @property
+    def wired(self) -> Flags:
+        """(small cells,) which have wired backhaul."""
+        return self.backhaul_rates == np.inf
+
     @cached_property
     def link_rates(self) -> Floats:
         """(1 + small cells, users) r[j,k] in bit/s/Hz; 0 where there is no link."""
@@ -254,14 +320,27 @@ class Network:
     def fingerprint(self) -> str:
         """A digest of the losses and the configuration: everything that results depend on."""
         content = repr((self.config, self._loss_db.shape)).encode()
-        return hashlib.sha256(content + self._loss_db.tobytes() + self.backhaul_loss_db.tobytes()).hexdigest()
+        neighbours = self._neighbours if self.config.neighbour_load else None
+        arrays = (self._loss_db, self.backhaul_loss_db, *self._cells, *(neighbours or ()))
+        return hashlib.sha256(content + b"".join(array.tobytes() for array in arrays if array is not None)).hexdigest()
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Network is immutable; build a new one to change {name}.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        losses = self._loss_db, self.backhaul_loss_db
-        return type(self), (self.config, *losses, self._positions_m, self._ids, self._origin)
+        return type(self), tuple(self._arguments().values())
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "config": self.config,
+            "loss_db": self._loss_db,
+            "backhaul_loss_db": self.backhaul_loss_db,
+            "positions_m": self._positions_m,
+            "ids": self._ids,
+            "origin": self._origin,
+            "cells": self._cells,
+            "neighbours": self._neighbours,
+        }
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self.fingerprint == other.fingerprint
@@ -273,25 +352,38 @@ class Network:
         return f"Network(num_users={self.num_users}, num_small_cells={self.num_small_cells})"
 
 
+def rebuilt(network: Network, kind: type[Kind], **changes: Any) -> Kind:
+    """A network of class ``kind`` from the arguments that ``network`` was made with, after these ``changes``."""
+    new = object.__new__(kind)
+    if kind is not Network and isinstance(
+        network, kind
+    ):  # A subclass keeps the attributes that it set, but none that it cached.
+        vars(new).update({name: value for name, value in vars(network).items() if not _is_cached(kind, name)})
+    Network.__init__(new, **network._arguments() | changes)
+    return new
+
+
+def _is_cached(kind: type, name: str) -> bool:
+    return isinstance(getattr(kind, name, None), cached_property)
+
+
+def _of_class(kind: type[Kind], network: Network) -> Kind:
+    return network if isinstance(network, kind) else rebuilt(network, kind)
+
+
 def link_losses(network: Network) -> Floats:
-    """A new (users, 1 + small cells) array of losses in dB, the form that kernels take."""
+    """A new (users, 1 + small cells) array of the true losses in dB."""
     return network._loss_db.copy()
+
+
+def effective_losses(network: Network) -> tuple[Floats, Floats]:
+    """New arrays of the users' and the backhauls' losses in dB as kernels take them; see `links.effective`."""
+    loss_db, backhaul_db = network._effective_db
+    return loss_db.copy(), backhaul_db.copy()
 
 
 def origin_of(network: Network) -> Origin:
     return network._origin
-
-
-def with_losses(
-    network: Network,
-    loss_db: Floats,
-    positions_m: tuple[Floats, Floats] | None = None,
-    user_ids: Sequence[str] | None = None,
-) -> Network:
-    """``network`` with other `link_losses`, and with these positions of cells and users, or none."""
-    ids = network._ids[0], user_ids or network._ids[1]
-    origin = Origin(channel=network._origin.channel) if positions_m else NO_ORIGIN
-    return Network(network.config, loss_db, network.backhaul_loss_db, positions_m, ids, origin)
 
 
 def fresh_seed(generator: np.random.Generator | None = None) -> int:
@@ -311,10 +403,13 @@ def shadowed(
     cell_xy: Floats,
     user_xy: Floats,
     seed: int,
-    ids: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None),
+    ids: Ids = (None, None),
     origin: Origin = NO_ORIGIN,
+    cells: CellSettings = AS_CONFIGURED,
 ) -> Network:
-    """The network with these positions and a seed's shadowing."""
-    check_size(len(user_xy), len(cell_xy), config.beam_group_size)
-    loss_db, backhaul_db = draw_channel_losses(origin.channel, config, cell_xy, user_xy, check_seed(seed))
-    return Network(config, loss_db, backhaul_db, (cell_xy, user_xy), ids, origin)
+    """The network with these positions and a seed's shadowing. The channel of ``origin`` is not yet `seeded`."""
+    check_cells(len(user_xy), len(cell_xy), config, cells)
+    seed = check_seed(seed)
+    origin = Origin(origin.report, origin.channel and seeded(origin.channel, seed), origin.instant, seed)
+    loss_db, backhaul_db = draw_channel_losses(origin.channel, config, cell_xy, user_xy, seed)
+    return Network(config, loss_db, backhaul_db, (cell_xy, user_xy), ids, origin, cells)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from wbba_env.model.allocation import Allocation
 from wbba_env.model.network import Network
+from wbba_env.model.objectives.objective import THE_PAPERS, Objective
 
 FIGURE_INCHES = (6.4, 6.4)
 FEW_MACRO_USERS = (
@@ -14,26 +15,24 @@ FEW_MACRO_USERS = (
 
 @dataclass(frozen=True)
 class Scene:
-    """A network, who serves whom, and the user being decided.
-
-    ``one_beam_each`` says that the rates let a macro user hold one beam at most, unlike the paper's formula.
-    """
+    """A network, who serves whom, and the user being decided."""
 
     network: Network
     allocation: Allocation | None
     caption: str = ""
     deciding: int | None = None
-    one_beam_each: bool = False
+    objective: Objective = THE_PAPERS
 
     @property
     def title(self) -> str:
         size = f"{self.network.num_small_cells} small cells, {self.network.num_users} users"
-        value = "" if self.allocation is None else f": sum log-rate {self.allocation.sum_log_rate:.2f}"
+        name = "sum log-rate" if self.objective.is_the_papers else self.objective.name
+        value = "" if self.allocation is None else f": {name} {self.objective(self.allocation):.2f}"
         return (self.caption or size) + value
 
     @property
     def overstates_rates(self) -> bool:
-        if self.allocation is None or self.one_beam_each:
+        if self.allocation is None or self.allocation.beam_cap:
             return False
         return has_few_macro_users(self.network, self.allocation)
 
@@ -71,7 +70,7 @@ def as_text(scene: Scene) -> str:
                 str(load),
                 f"{allocation.beta[j - 1]:.3f}" if j else "-",
                 f"{allocation.throughput[j - 1] if j else allocation.macro_throughput:.2f}",
-                f"{allocation.backhaul_capacity[j - 1]:.2f}" if j else "-",
+                f"{allocation.backhaul_capacity[j - 1]:.2f}".replace("inf", "wired") if j else "-",
                 f"{allocation.rates[allocation.association == j].min():.2f}" if load else "-",
             )
         )

@@ -5,7 +5,7 @@ import numpy as np
 from wbba_env._jit.compiler import Records, allocating_kernel, record
 from wbba_env.checks import Floats
 from wbba_env.model.links import streams
-from wbba_env.model.links.propagation import draw_cells, draw_losses, draw_users
+from wbba_env.model.links.propagation import WIRE_DB, draw_cells, draw_losses, draw_users
 
 SOURCE = record(
     least_users=np.int64,
@@ -28,9 +28,12 @@ def draw_size(seed: np.uint64, sources: Records) -> tuple[int, int]:
 
 @allocating_kernel
 def draw_network(seed: np.uint64, sources: Records, radios: Records) -> tuple[Floats, Floats]:
-    """The users' and the backhauls' losses in dB of `Network.random` for this seed."""
+    """The users' and the backhauls' effective losses in dB of `Network.random` for this seed."""
     num_users, num_small_cells = draw_size(seed, sources)
     hotspots = (sources[0].hotspot_fraction, sources[0].hotspot_radius_m)
     cell_xy = draw_cells(seed, num_small_cells, radios[0].radius_m)
     user_xy = draw_users(seed, num_users, radios[0].radius_m, hotspots, cell_xy)
-    return draw_losses(seed, radios, cell_xy, user_xy)
+    loss_db, backhaul_db = draw_losses(seed, radios, cell_xy, user_xy)
+    for j in range(int(radios[0].num_wired_cells)):
+        backhaul_db[j] = WIRE_DB
+    return loss_db, backhaul_db

@@ -7,10 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from wbba_env._jit.compiler import Records
-from wbba_env.checks import check_integer, check_pair, check_seed, check_size
+from wbba_env.checks import check_integer, check_pair, check_seed
+from wbba_env.model.cells import check_cells
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import Hotspots, LayoutLike, check_layout
-from wbba_env.model.links.channel import ChannelModel, check_channel
+from wbba_env.model.links.channel import ChannelLike, check_channel
 from wbba_env.model.network import Network
 from wbba_env.sources.drawing import SOURCE, draw_size
 
@@ -32,7 +33,7 @@ class RandomNetworks:
     config: RadioConfig
     layout: Hotspots
 
-    def __call__(self, seed: int, channel: ChannelModel | None = None) -> Network:
+    def __call__(self, seed: int, channel: ChannelLike | None = None) -> Network:
         size = draw_size(np.uint64(check_seed(seed)), self.record)
         return Network.random(*size, seed, config=self.config, layout=self.layout, channel=channel)
 
@@ -44,10 +45,13 @@ class RandomNetworks:
 
 @dataclass(frozen=True)
 class OwnChannelNetworks:
-    """The positions and the shadowing of ``random``, under a user's law. Compiled code cannot draw these."""
+    """The positions and the shadowing of ``random``, under another law or among neighbours.
+
+    Compiled code cannot draw these.
+    """
 
     random: RandomNetworks
-    channel: ChannelModel
+    channel: ChannelLike | None
 
     def __call__(self, seed: int) -> Network:
         return self.random(seed, self.channel)
@@ -79,17 +83,18 @@ def make_generator(
     num_small_cells: Size | None = None,
     config: ConfigLike | None = None,
     layout: LayoutLike | None = None,
-    channel: ChannelModel | None = None,
+    channel: ChannelLike | None = None,
 ) -> NetworkGenerator:
     """The source that an environment's arguments describe."""
     if network is None:
         users = _size_range("num_users", 100 if num_users is None else num_users, 1)
         cells = _size_range("num_small_cells", 10 if num_small_cells is None else num_small_cells, 0)
         config = check_config(config)
-        check_size(users[1], cells[1], config.beam_group_size)
+        for count in cells[::-1]:
+            check_cells(users[1], count, config)
         random = RandomNetworks(users, cells, config, check_layout("uniform" if layout is None else layout))
-        channel = check_channel(channel)
-        return random if channel is None else OwnChannelNetworks(random, channel)
+        channel = check_channel(channel, config)
+        return random if channel is None and not config.neighbour_load else OwnChannelNetworks(random, channel)
     given = {
         "num_users": num_users,
         "num_small_cells": num_small_cells,

@@ -4,12 +4,13 @@ import logging
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from wbba_env.checks import check_seed, check_size
+from wbba_env.checks import check_seed
 from wbba_env.files.sites.reading import read_deployment
 from wbba_env.files.tables.request import Request
+from wbba_env.model.cells import check_cells
 from wbba_env.model.config import ConfigLike, check_config
 from wbba_env.model.layouts import LayoutLike, check_layout
-from wbba_env.model.links.channel import ChannelModel, check_channel
+from wbba_env.model.links.channel import ChannelLike, check_channel
 from wbba_env.model.network import FilePath, Network, draw_users, shadowed
 from wbba_env.model.origin import Origin
 
@@ -23,7 +24,7 @@ class FixedSites:
     Args:
         macro: any id of the macro's mast. Without it, a tier column must call one site a macro.
         num_users: how many users are drawn without a users file (100); ``layout`` says where.
-        channel: a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
+        channel: ``"38.901"`` or a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
         encoding: the code page of text that is not Unicode.
         merge_m: rows this close are one mast (1).
         site_columns: from ``lat``, ``lon``, ``x``, ``y``, ``id`` or ``tier`` to a heading, to a position from 1,
@@ -52,7 +53,7 @@ class FixedSites:
         config: ConfigLike | None = None,
         num_users: int | None = None,
         layout: LayoutLike = "uniform",
-        channel: ChannelModel | None = None,
+        channel: ChannelLike | None = None,
         encoding: str | None = None,
         merge_m: float | None = None,
         site_columns: Mapping[str, str | int | None] | None = None,
@@ -84,10 +85,10 @@ class FixedSites:
             length_unit=length_unit,
             time=time,
         )
-        check_size(self._num_users, len(self._deployment.cell_xy), self.config.beam_group_size)
+        check_cells(self._num_users, len(self._deployment.cell_xy), self.config)
         self.report = self._deployment.report
         instant = self._deployment.users.instant if self._deployment.users else None
-        self._origin = Origin(self.report, check_channel(channel), instant)
+        self._origin = Origin(self.report, check_channel(channel, self.config), instant)
         logging.getLogger("wbba_env").info(self.report)
 
     def __call__(self, seed: int) -> Network:

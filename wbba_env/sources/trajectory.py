@@ -3,10 +3,13 @@
 import numpy as np
 
 from wbba_env.checks import Floats, check_positions
+from wbba_env.model.derived import with_moved_users
 from wbba_env.model.links import streams
-from wbba_env.model.links.channel import shadowing_radio, user_losses
+from wbba_env.model.links.channel import added_shadowing, shadowing_radio, user_losses
+from wbba_env.model.links.effective import effective
+from wbba_env.model.links.neighbours import NeighbourLosses, mean_neighbour_losses
 from wbba_env.model.links.propagation import mean_losses, radio_record
-from wbba_env.model.network import Network, link_losses, origin_of, with_losses
+from wbba_env.model.network import Network, link_losses, origin_of
 from wbba_env.sources.mobility import MobilityModel
 from wbba_env.sources.motion import follow
 from wbba_env.sources.trace_playback import TracePlayback
@@ -20,6 +23,8 @@ class Trajectory:
         arrived: (users,) who has just entered the cell.
     """
 
+    _neighbours: NeighbourLosses | None = None
+
     def __init__(self, start: Network, mobility: MobilityModel | TracePlayback | None, seed: int) -> None:
         self.start = start
         self.loss_db = link_losses(start)
@@ -27,7 +32,9 @@ class Trajectory:
         self.arrived = np.zeros(start.num_users, np.bool_)
         self._mobility = mobility
         self._channel = origin_of(start).channel
-        self._radio = radio_record(start.config) if self._channel is None else shadowing_radio(start.config)
+        self._config = added_shadowing(self._channel, start.config)
+        self._radio = radio_record(self._config) if self._channel is None else shadowing_radio(self._config)
+        self._neighbours = start._neighbours
         self._network: Network | None = start
         if mobility is None:
             return
@@ -37,6 +44,7 @@ class Trajectory:
         self.user_xy = start.user_positions_m.copy()
         self.stream = streams.open_stream(np.uint64(seed), streams.MOTION)
         self.shadowing_db = self._first_shadowing()
+        self._neighbour_stream = streams.open_stream(np.uint64(seed), streams.NEIGHBOUR_MOTION)
         if not isinstance(mobility, TracePlayback):
             mobility.reset(self.user_xy.copy(), start.config.radius_m, np.random.default_rng([seed, streams.MOTION]))
 
@@ -46,7 +54,7 @@ class Trajectory:
         absent = np.isinf(self.loss_db)
         shadowing_db = self.loss_db - np.where(absent, 0, user_losses(self._channel, self.cell_xy, self.user_xy))
         # An absent link hides its shadowing, which it needs once the user walks into reach.
-        config = self.start.config
+        config = self._config
         spreads_db = np.where(absent.nonzero()[1], config.access_shadowing_db, config.macro_shadowing_db)
         shadowing_db[absent] = spreads_db * streams.normals(self.stream, len(spreads_db))
         return shadowing_db
@@ -61,10 +69,26 @@ class Trajectory:
             raise ValueError(f"The mobility model must return shape {self.user_xy.shape}, got {moved.shape}.")
         return moved
 
+    def _follow_neighbours(self, loss_db: Floats, moved: Floats) -> Floats:
+        """(users, 6) the neighbours' losses at the new positions. Their shadowing changes as the macro's does."""
+        config = self._config
+        before_db, after_db = (
+            mean_neighbour_losses(self._channel, config, "macro", xy) for xy in (self.user_xy, moved)
+        )
+        draws = streams.normals(self._neighbour_stream, 2 * loss_db.size).reshape(2, *loss_db.shape)
+        shadowing_db, fresh_db = config.macro_shadowing_db * draws
+        np.subtract(loss_db, before_db, out=shadowing_db, where=np.isfinite(loss_db))  # An absent link hides its own.
+        kept = np.exp(-np.linalg.norm(moved - self.user_xy, axis=1, keepdims=True) / config.macro_decorrelation_m)
+        return np.where(kept == 1, loss_db, after_db + kept * shadowing_db + np.sqrt(1 - kept**2) * fresh_db)
+
     def advance(self, period_s: float) -> None:
         if self._mobility is None:
             return
         moved = self._next_positions(self._mobility, period_s)
+        if self._neighbours is not None:
+            self._neighbours = self._neighbours._replace(
+                user_db=self._follow_neighbours(self._neighbours.user_db, moved)
+            )
         self.moved_m = follow(
             self.stream, self._radio, self.cell_xy, self.user_xy, moved, self.loss_db, self.shadowing_db
         )
@@ -74,11 +98,17 @@ class Trajectory:
         self.moved_m[self.arrived] = 0.0
         self._network = None
 
+    def effective_losses(self) -> tuple[Floats, Floats]:
+        """Those of the present snapshot, without the cost of building it."""
+        start = self.start
+        return effective(start.config, self.loss_db, start.backhaul_loss_db.copy(), start._cells, self._neighbours)
+
     @property
     def network(self) -> Network:
         """The present snapshot."""
         if self._network is None:
-            positions_m = self.cell_xy.copy(), self.user_xy.copy()
             user_ids = self._mobility.ids if isinstance(self._mobility, TracePlayback) else None
-            self._network = with_losses(self.start, self.loss_db.copy(), positions_m, user_ids)
+            self._network = with_moved_users(
+                self.start, self.loss_db.copy(), self.user_xy.copy(), user_ids, self._neighbours
+            )
         return self._network

@@ -10,8 +10,9 @@ import numpy as np
 from wbba_env._jit.compiler import Records, allocating_kernel
 from wbba_env.arrays import widened
 from wbba_env.checks import Floats
+from wbba_env.model.derived import with_moved_users
 from wbba_env.model.links import streams
-from wbba_env.model.network import Network, with_losses
+from wbba_env.model.network import Network, effective_losses, origin_of
 from wbba_env.sources.mobility import RandomWaypoint
 from wbba_env.sources.motion import WALKER, follow, walk
 from wbba_env.sources.trajectory import Trajectory
@@ -42,6 +43,12 @@ def walk_on(walks: Walks, i: int, num_cells: int, radios: Records, period_s: flo
     return loss_db, follow(walks.shadowing_streams[i], radios, cell_xy, before, after, loss_db, shadowing_db)
 
 
+def can_walk(network: Network) -> bool:
+    """Whether compiled code can move the users: their losses follow the built-in law, and are the effective ones."""
+    plain = network._neighbours is None and network._cells.power_dbm is None
+    return plain and network.user_positions_m is not None and origin_of(network).channel is None
+
+
 class Walking:
     """Holds the `Walks`, and widens them for a network with more cells than any before."""
 
@@ -63,7 +70,7 @@ class Walking:
             cell_xy=trajectory.cell_xy,
             user_xy=trajectory.user_xy,
             walkers=mobility._walkers,
-            backhaul_db=network.backhaul_loss_db,
+            backhaul_db=effective_losses(network)[1],
             loss_db=trajectory.loss_db.ravel(),
             shadowing_db=trajectory.shadowing_db.ravel(),
             waypoint_streams=mobility._stream,
@@ -77,5 +84,4 @@ class Walking:
         """The present snapshot of environment ``i``, which began on ``start``."""
         num_cells = 1 + start.num_small_cells
         loss_db = self.walks.loss_db[i, : start.num_users * num_cells].reshape(-1, num_cells)
-        positions_m = self.walks.cell_xy[i, : num_cells - 1].copy(), self.walks.user_xy[i].copy()
-        return with_losses(start, loss_db.copy(), positions_m)
+        return with_moved_users(start, loss_db.copy(), self.walks.user_xy[i].copy())

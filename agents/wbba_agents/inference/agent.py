@@ -15,6 +15,7 @@ from wbba_env import Network
 from wbba_env.checks import Ints, check_backhaul, check_integer, check_number, real_array
 from wbba_env.files.storage.archive import Arrays, write_archive
 from wbba_env.model.measurement import MAX_NOISE_DB
+from wbba_env.model.network import rebuilt
 from wbba_env.problems.observations.columns import AVAILABLE, BACKHAUL_RATE, PRESENT
 from wbba_env.problems.observations.raw import NOISE_SCALE
 from wbba_env.problems.registry import SHORT_NAMES, find_spec, takes, where_to_play
@@ -171,7 +172,7 @@ class Agent:
             "measurement_noise_db": 0.0,
         }
         settings = {name: value for name, value in wanted.items() if value is not None and takes(spec, name)}
-        env: Any = gymnasium.make(spec, network=network, disable_env_checker=True, **settings)
+        env: Any = gymnasium.make(spec, network=rebuilt(network, Network), disable_env_checker=True, **settings)
         observation, info = env.reset(seed=0)
         ended = False
         while not ended:

@@ -10,7 +10,6 @@ import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from wbba_agents.inference.loading import AGENT_FILE
 from wbba_env import Network
 from wbba_env.files.storage.archive import Arrays, check_format, read_archive, stamped, write_archive
 from wbba_env.files.storage.atomic import write_json, write_text
+from wbba_env.model.config import stored_settings
 
 # Version 2 of run.json adds settings to the configuration. Their defaults are what version 1 did.
 FORMAT_VERSION = 2
@@ -127,7 +127,7 @@ def start_run(folder: Path, config: dict[str, Any], sample: Network) -> None:
     content = {
         "config": config,
         "seed": config["seed"],
-        "radio": asdict(sample.config),
+        "radio": stored_settings(sample.config),
         "network_fingerprint": sample.fingerprint,
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
     }

@@ -32,7 +32,8 @@ def main() -> None:
         objective += load[0] * casadi.log(1 - casadi.sum1(beta) / float(data["beams"]))
     equalities = casadi.vertcat(casadi.sum2(x) - 1, casadi.sum1(x).T - load)
     limits = []
-    for j in range(1, num_cells):
+    wireless = np.r_[False, np.isfinite(backhaul)]
+    for j in np.flatnonzero(wireless).tolist():
         share = beta if unified else beta[j]
         limits.append((1 - share) * casadi.dot(x[:, j], casadi.DM(rates[:, j])) - share * backhaul[j - 1] * load[j])
         if not unified:
@@ -41,7 +42,7 @@ def main() -> None:
     start = np.eye(num_cells)[data["start"]]
     most_share = np.full(beta.numel(), 1 - 1e-6)
     if not unified:
-        most_share[0] = 0  # The macro has no backhaul.
+        most_share[~wireless] = 0  # The macro and wired cells need no share.
     options: dict[str, Any] = {
         "algorithm": "B-BB",
         "time_limit": max(float(data["stop_at"]) - time.time(), 0.001),

@@ -88,7 +88,7 @@ class _Run:
         # The prices at which the macro wants every user and a small cell wants one.
         stations.mu[1:] = 1.0
         stations.mu[0] = 1 + math.log(num_users)
-        reports = np.full(num_cells - 1, initial_beta)
+        reports = np.where(instance.backhaul_rates < math.inf, initial_beta, 0.0)
         for _ in range(outer):
             _macro_sets_shares(instance, reports, stations)
             previous = reports
@@ -169,11 +169,12 @@ def _stations_update_prices(
     mu, nu, beta, _ = stations
     for j in range(len(cells)):
         cell = cells[j]
-        capacity = beta[j] * cell.backhaul_rate
+        limited = 0 < cell.backhaul_rate < math.inf  # The macro and a wired cell have no backhaul constraint or price.
+        capacity = beta[j] * cell.backhaul_rate if limited else 0.0
         wanted = min(math.exp(mu[j] + nu[j] * capacity - 1), num_users)
         scale = max(wanted, cell.load, 1.0)
         mu[j] = max(mu[j] - mu_step / scale * (wanted - cell.load), 0.0)
-        if j and cell.backhaul_rate > 0:
+        if limited:
             slack = capacity * wanted - (1 - beta[j]) * cell.rate_sum
             nu[j] = max(nu[j] - nu_step / (scale * cell.backhaul_rate) * slack, 0.0)
 

@@ -13,7 +13,7 @@ from wbba_baselines.solvers.optimum import optimum
 from wbba_env import Network
 from wbba_env.checks import Floats, check_number
 from wbba_env.model.measurement import with_estimates
-from wbba_env.model.network import link_losses
+from wbba_env.model.network import effective_losses
 
 # The best settings on validation networks at each spread of the errors. docs/noise.md has the method.
 _NOISES_DB = (0, 2, 4, 6, 8)
@@ -56,7 +56,7 @@ def shrunk(
     smoothing_db = _setting("smoothing_db", smoothing_db, _SMOOTHINGS_DB, env, 0.1)
     noise_db = env.measurement_noise_db
     network = env.measured_network
-    loss_db = link_losses(network)
+    loss_db, _ = effective_losses(network)
     spread_db = np.zeros(loss_db.shape[1])
     for tier in (slice(0, 1), slice(1, None)):
         linked = np.isfinite(loss_db[:, tier])
@@ -87,6 +87,7 @@ def _solve(
         rates = network.link_rates.T.copy()
         if margin_db:
             rates[:, 1:] = np.log1p(network.sinr[1:].T * 10 ** (-margin_db / 10)) / math.log(2)
+            rates[:, 1:] = np.minimum(rates[:, 1:], network.config.max_spectral_efficiency or math.inf)
         rate_sums += rates
         log_sums += np.log(rates, out=np.full(rates.shape, -np.inf), where=rates > 0)
         count += 1

@@ -29,7 +29,8 @@ def _add_networks(parser: ArgumentParser, sizes: str | None, meaning: str) -> No
     radio = parser.add_argument_group("radio", "Flags win over --radio, which wins over the paper's values.")
     radio.add_argument("--radio", type=Path, metavar="FILE", help="TOML file of the settings below, with _ for -")
     for setting in fields(RadioConfig):
-        kind, meaning = (int if setting.type is int else float, f"{setting.metadata['help']} ({setting.default:g})")
+        kind = int if setting.type is int else float
+        meaning = f"{setting.metadata['help']} ({'none' if setting.default is None else f'{setting.default:g}'})"
         radio.add_argument(f"--{setting.name.replace('_', '-')}", type=kind, metavar="X", help=meaning)
 
 

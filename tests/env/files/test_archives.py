@@ -44,7 +44,7 @@ def test_foreign_damaged_and_later_files_are_refused(tmp_path):
         (lambda: path.write_text("hello"), "not an .npz archive"),
         (lambda: np.savez(path, **LOSSES), "not a wbba-env network file"),
         (lambda: np.savez(path, header=np.array([print])), "pickled objects"),
-        (lambda: write_archive(path, "network", 2, {}, {}), "format version 2"),
+        (lambda: write_archive(path, "network", 3, {}, {}), "format version 3"),
         (lambda: write_archive(path, "network", 1, {"config": {}}, {}), "'macro_loss_db' is missing"),
     ):
         write()

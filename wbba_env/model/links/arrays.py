@@ -18,7 +18,7 @@ def check_losses(
         raise ValueError(f"macro_db must have shape (users,), got {macro.shape}.")
     if backhaul.ndim != 1:
         raise ValueError(f"backhaul_db must have shape (small cells,), got {backhaul.shape}.")
-    check_size(len(macro), len(backhaul), config.beam_group_size)
+    check_size(len(macro), len(backhaul), config.beam_group_size, config.num_wired_cells)
     shape = (len(backhaul), len(macro))
     if access.shape != shape and (access.size or backhaul.size):
         raise ValueError(f"access_db must have shape (small cells, users) = {shape}, got {access.shape}.")

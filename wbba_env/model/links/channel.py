@@ -1,6 +1,9 @@
-"""A user's own law from positions to losses, in place of intercept and slope."""
+"""Another law from positions to losses than intercept and slope: a user's own, or one that has a name."""
 
-from dataclasses import replace
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Protocol
 
@@ -8,15 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wbba_env._jit.compiler import Records
-from wbba_env.checks import Floats
+from wbba_env.checks import Floats, check_choice
 from wbba_env.model.config import RadioConfig
 from wbba_env.model.links.propagation import draw_losses, radio_record
+from wbba_env.model.links.tr38901 import tr38901
 
 LINKS = ("macro", "backhaul", "access")
+NAMED_CHANNELS = {"38.901": tr38901}
+_UNSHADOWED: dict[str, Any] = {f"{link}_shadowing_db": 0.0 for link in LINKS}
+_FLAT: dict[str, Any] = {f"{link}_{term}_db": 0.0 for link in LINKS for term in ("intercept", "slope")}
 
 
 class ChannelModel(Protocol):
-    """A function or object that gives the same losses whenever it gets the same positions."""
+    """A function or object that gives the same losses whenever it gets the same positions.
+
+    One that has a fourth parameter ``seed``, without a default, is also given the network's seed, an integer below
+    2**64. It must give the same losses for the same seed and positions.
+    """
 
     def __call__(self, link: str, transmitters_m: Floats, receivers_m: Floats, /) -> ArrayLike:
         """The (transmitters, receivers) losses in dB, without antenna gains; inf where there is no link.
@@ -30,17 +41,61 @@ class ChannelModel(Protocol):
         """
 
 
-def check_channel(channel: Any) -> ChannelModel | None:
-    if channel is not None and not callable(channel):
-        raise ValueError(f"channel must be a function of link, transmitters_m and receivers_m, got {channel!r}.")
-    return channel
+ChannelLike = ChannelModel | Callable[..., ArrayLike] | str
+
+
+@dataclass(frozen=True)
+class SeededChannel:
+    """A law that draws from a seed, with that of one network."""
+
+    law: Callable[..., ArrayLike]
+    seed: int
+
+    def __call__(self, link: str, transmitters_m: Floats, receivers_m: Floats, /) -> ArrayLike:
+        return self.law(link, transmitters_m, receivers_m, seed=self.seed)
+
+
+def check_channel(channel: Any, config: RadioConfig) -> Any:
+    """The law that ``channel`` is or names. A named law leaves no part of the losses to ``config``."""
+    if channel is None or callable(channel):
+        return channel
+    subject = "channel must be a function of link, transmitters_m and receivers_m, or else its name"
+    law = NAMED_CHANNELS[check_choice(subject, channel, NAMED_CHANNELS)]
+    for name in (*_UNSHADOWED, *_FLAT, "min_distance_m", "macro_decorrelation_m", "access_decorrelation_m"):
+        if getattr(config, name) != getattr(RadioConfig, name):
+            raise ValueError(f"channel {channel} has its own losses and shadowing, so {name} cannot be set with it.")
+    return law
+
+
+def seeded(law: Any, seed: int) -> ChannelModel | None:
+    """``law`` for the network of ``seed``."""
+    with suppress(KeyError, TypeError, ValueError):  # It has no such parameter, or no signature.
+        if inspect.signature(law).parameters["seed"].default is inspect.Parameter.empty:
+            return SeededChannel(law, seed)
+    return law
+
+
+def channel_name(channel: ChannelModel | None) -> str | None:
+    """The name of a network's channel, if it has one."""
+    law = channel.law if isinstance(channel, SeededChannel) else None
+    return next((name for name, named in NAMED_CHANNELS.items() if law is named), None)
+
+
+def added_shadowing(channel: ChannelModel | None, config: RadioConfig) -> RadioConfig:
+    """``config`` with the spreads of the shadowing that is added to the losses of ``channel``."""
+    return _unshadowed(config) if channel_name(channel) else config
+
+
+@lru_cache(maxsize=64)
+def _unshadowed(config: RadioConfig) -> RadioConfig:
+    return replace(config, **_UNSHADOWED)
 
 
 def unsaved_channel(link: str, transmitters_m: Floats, receivers_m: Floats, /) -> ArrayLike:
     """Stands in for the channel of a network that was loaded from a file."""
     raise ValueError(
         "This network was saved with the losses of your own channel, but without the channel, so its users cannot "
-        "move. Use speed_mps=0, or build it again with channel=."
+        "move and it cannot gain neighbours. Use speed_mps=0, or build it again with channel=."
     )
 
 
@@ -64,6 +119,16 @@ def _ask(channel: ChannelModel, link: str, transmitters_m: Floats, receivers_m: 
     return loss_db.astype(np.float64, copy=False)
 
 
+def law_losses(
+    channel: ChannelModel | None, config: RadioConfig, link: str, transmitters_m: Floats, receivers_m: Floats
+) -> Floats:
+    """(transmitters, receivers) in dB, before the shadowing of ``config``. None is the law of ``config``."""
+    if channel is not None:
+        return _ask(channel, link, transmitters_m, receivers_m)
+    distance_m = np.linalg.norm(transmitters_m[:, None] - receivers_m, axis=2).clip(min=config.min_distance_m)
+    return getattr(config, f"{link}_intercept_db") + getattr(config, f"{link}_slope_db") * np.log10(distance_m)
+
+
 def user_losses(channel: ChannelModel, cell_xy: Floats, user_xy: Floats) -> Floats:
     """(users, 1 + small cells) in dB, without shadowing."""
     macro_db = _ask(channel, "macro", np.zeros((1, 2)), user_xy)
@@ -73,8 +138,7 @@ def user_losses(channel: ChannelModel, cell_xy: Floats, user_xy: Floats) -> Floa
 @lru_cache(maxsize=64)
 def shadowing_radio(config: RadioConfig) -> Records:
     """A radio record under which the kernels' losses are the shadowing alone."""
-    flat: dict[str, Any] = {f"{link}_{term}_db": 0.0 for link in LINKS for term in ("intercept", "slope")}
-    return radio_record(replace(config, **flat))
+    return radio_record(replace(config, **_FLAT))
 
 
 def draw_channel_losses(
@@ -83,7 +147,9 @@ def draw_channel_losses(
     """The users' and the backhauls' losses in dB, with a seed's shadowing. None is the law of ``config``."""
     if channel is None:
         return draw_losses(np.uint64(seed), radio_record(config), cell_xy, user_xy)
-    loss_db, backhaul_db = draw_losses(np.uint64(seed), shadowing_radio(config), cell_xy, user_xy)
+    loss_db, backhaul_db = draw_losses(
+        np.uint64(seed), shadowing_radio(added_shadowing(channel, config)), cell_xy, user_xy
+    )
     loss_db += user_losses(channel, cell_xy, user_xy)
     backhaul_db += _ask(channel, "backhaul", np.zeros((1, 2)), cell_xy)[0]
     return loss_db, backhaul_db

@@ -20,6 +20,8 @@ RADIO = record(**dict.fromkeys(_NAMES, np.float64))
 
 # A link this far below the noise counts as absent; its backhaul share would round to 1.
 NO_LINK_SNR_DB = -120.0
+# Stands for the loss of a wired backhaul, whose rate is infinite.
+WIRE_DB = -math.inf
 # Far past any real link. It keeps an absurd one finite.
 _HIGHEST_SNR_DB = 2000.0
 _LN_10 = math.log(10)
@@ -29,7 +31,16 @@ _LN_2 = math.log(2)
 @lru_cache(maxsize=64)
 def radio_record(config: RadioConfig) -> Records:
     """``config`` as a one-element array that kernels can read."""
-    return np.array([tuple(getattr(config, name) for name in _NAMES)], dtype=RADIO)
+    values = (getattr(config, name) for name in _NAMES)
+    return np.array([tuple(math.inf if value is None else value for value in values)], dtype=RADIO)
+
+
+def upgraded_radios(stored: Records) -> Records:
+    """Unpickled radio records, with the default of each setting that their release lacked."""
+    radios = radio_record(RadioConfig()).repeat(len(stored))
+    for name in stored.dtype.names:
+        radios[name] = stored[name]
+    return radios
 
 
 @allocating_kernel
@@ -108,15 +119,16 @@ def _linear(snr_db: float) -> float:
 
 
 @kernel
-def _capacity(snr: float) -> float:
-    """log2(1 + snr). log1p is exact for tiny arguments, log is faster for the rest."""
-    return (math.log(1 + snr) if snr > 1e-3 else math.log1p(snr)) * (1 / _LN_2)
+def _capacity(radio: Record, snr: float) -> float:
+    """log2(1 + snr), up to the cap. log1p is exact for tiny arguments, log is faster for the rest."""
+    nats = math.log(1 + snr) if snr > 1e-3 else math.log1p(snr)
+    return min(nats * (1 / _LN_2), radio.max_spectral_efficiency)
 
 
 @kernel
 def link_rate(radio: Record, j: int, sinr: float) -> float:
     """r[j,k] in bit/s/Hz: N_g log2(1 + A snr) on the macro, log2(1 + sinr) on a small cell."""
-    return _capacity(sinr) if j else radio.beam_group_size * _capacity(radio.array_gain * sinr)
+    return _capacity(radio, sinr) if j else radio.beam_group_size * _capacity(radio, radio.array_gain * sinr)
 
 
 @kernel
@@ -138,7 +150,7 @@ def fill_sinr(radios: Records, loss_db: Floats, backhaul_db: Floats, sinr: Float
     small_db = lossless_snr_db(radio, 1)
     for j in range(len(backhaul_db)):
         snr = _linear(macro_db + radio.small_cell_antenna_gain_db - backhaul_db[j])
-        backhaul_rate[j] = _capacity(radio.array_gain * snr)
+        backhaul_rate[j] = math.inf if backhaul_db[j] == WIRE_DB else _capacity(radio, radio.array_gain * snr)
     for k in range(len(loss_db)):
         for j in range(loss_db.shape[1]):
             sinr[k, j] = (small_db if j else macro_db) - loss_db[k, j]

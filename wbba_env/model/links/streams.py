@@ -16,6 +16,9 @@ Stream = NDArray[np.uint64]
 
 # Each part of a network has a stream of its own, so adding users leaves the earlier ones as they were.
 SIZE, CELLS, USERS, BACKHAUL_SHADOWING, USER_SHADOWING, MOTION, SUCCESSOR, MEASUREMENT = range(1, 9)
+NEIGHBOUR_USER_SHADOWING, NEIGHBOUR_BACKHAUL_SHADOWING, NEIGHBOUR_MOTION = range(9, 12)
+# Each of these is the first of three, one for each kind of link.
+SIGHT_FIELDS, SHADOWING_FIELDS = 12, 15
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD

@@ -1,5 +1,6 @@
 """The state of one or many episodes. Single and vector environments are written once, over this."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, TypeVar
@@ -14,7 +15,7 @@ from wbba_env.arrays import OwnsArrays
 from wbba_env.checks import Flags, Floats, Ints, check_choice, check_indices, check_integer
 from wbba_env.limits import check_batch
 from wbba_env.model.links import streams
-from wbba_env.model.links.propagation import RADIO, radio_record
+from wbba_env.model.links.propagation import RADIO, radio_record, upgraded_radios
 from wbba_env.model.measurement import measured_network
 from wbba_env.model.network import Network
 from wbba_env.problems.core.decision import Decision
@@ -38,6 +39,7 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
         seeds: (envs,) of the present episodes.
         radios: (envs,) their radio records.
         started: (envs,) which have been reset.
+        refusals: for each episode that cannot be stepped, why. Policies that plan on its network can still be scored.
     """
 
     options: ClassVar[Mapping[str, type]] = {"network": Network}
@@ -54,6 +56,10 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
         self.started = np.zeros(num_envs, np.bool_)
         self._networks: dict[int, Network] = {}
         self._measured: dict[int, Network] = {}
+        self.refusals: dict[int, str] = {}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        super().__setstate__({"refusals": {}} | stored | {"radios": upgraded_radios(stored["radios"])})
 
     @abstractmethod
     def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
@@ -127,6 +133,11 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
                 self._open(np.array([i]), np.uint64(seed), radio_record(network.config))
                 self._networks[i] = network
                 self.begin(i, network, given)
+                if type(network) is not Network and (name := _overridden(network)):
+                    self.refusals[i] = (
+                        f"{type(network).__name__} overrides {name}, which this environment would ignore, since it "
+                        "works from the losses. Use allocate or solve, or put the change into a channel or the config."
+                    )
         self.started[indices] = True
 
     def _checked(self, options: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -145,7 +156,7 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
         self.seeds[indices] = seeds
         self.radios[indices] = radio
         self.started[indices] = False
-        for cache in (self._networks, self._measured):
+        for cache in (self._networks, self._measured, self.refusals):
             for i in indices.tolist() if cache else ():
                 cache.pop(i, None)
 
@@ -180,6 +191,10 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
         info["association"] = info["association"][: max(len(self.association(0)), least)]
         return info
 
+    def objective_info(self, infos: Mapping[str, Any]) -> dict[str, Any]:
+        """The paper's objective stands in the infos under this key too, if it was asked for by name."""
+        return {"objective": copy.copy(infos["sum_log_rate"])} if self.settings.objective else {}
+
     def check_action(self, action: Any) -> Any:
         """One environment's action, as an integer or an array of them."""
         if self.action_space.shape:
@@ -188,6 +203,14 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
             return int(action)
         scalar = action[()] if isinstance(action, np.ndarray) else action
         return check_integer("action", scalar, 0, self.num_actions - 1)
+
+
+def _overridden(network: Network) -> str | None:
+    """A member that the rates depend on, and that the network's class replaces."""
+    names = ("link_rates", "backhaul_rates", "sinr", "allocate")
+    return next(
+        (name for name in names if getattr(type(network), name, None) is not getattr(Network, name, None)), None
+    )
 
 
 def too_large(things: str, count: int, held: int) -> ValueError:

@@ -15,6 +15,7 @@ from wbba_env.model.network import Network, fresh_seed
 from wbba_env.problems.core.arguments import Assignable, arguments_of
 from wbba_env.problems.core.batch import FIRST, Batch, Seeds
 from wbba_env.problems.core.decision import Decision
+from wbba_env.problems.core.objective import under_objective
 from wbba_env.problems.core.problem import Problem
 from wbba_env.problems.core.settings import Settings
 from wbba_env.problems.observations.raw import pick
@@ -32,6 +33,13 @@ def shared_setting(name: str) -> AttributeError:
         f"The episodes of a native batch share the settings that it was made with, so {name!r} cannot be set. "
         'Make a new batch, or use single environments: gym.make_vec(..., vectorization_mode="sync") with set_attr, '
         'or the make_vec_env of Stable-Baselines3 with env_method("set_wrapper_attr", name, value).'
+    )
+
+
+def no_other_objective(reason: str) -> ValueError:
+    return ValueError(
+        f"{reason}, so it cannot take this objective. "
+        "Offloading-v0, Association-v0, Snapshot-v0, NoisySnapshot-v0 and Control-v0 take any."
     )
 
 
@@ -87,8 +95,10 @@ class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
-    problem: ClassVar[Problem]
+    problem: Problem
     batch_class: ClassVar[type[Batch[Any]]]
+    # Plays the episodes under any objective but the paper's, in the problems that allow one.
+    _objective_batch_class: ClassVar[type[Batch[Any]] | None] = None
     backhaul: str
     candidates: int | str
     measurement_noise_db: float
@@ -109,7 +119,15 @@ class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
         vars(self).update(
             backhaul=settings.backhaul, candidates=settings.candidates, measurement_noise_db=settings.noise_db
         )
-        self._batch = self.batch_class(self.problem, settings, 1)
+        if self.problem.scored_by:  # It was made for an earlier objective.
+            vars(self).pop("problem", None)
+        batch_class: type[Batch[Any]] | None = self.batch_class
+        if settings.objective and not settings.objective.is_the_papers:
+            batch_class = self._objective_batch_class
+            self.problem = under_objective(self.problem, settings.objective)
+        if batch_class is None:
+            raise no_other_objective("This environment serves only the sum log-rate")
+        self._batch = batch_class(self.problem, settings, 1)
         self.observation_space = self._batch.observation_space
         self.action_space = self._batch.action_space
         self._running = False
@@ -158,7 +176,7 @@ class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
 
     def _new_batch(self, num_envs: int) -> Batch[Any]:
         """A batch of environments like this one."""
-        return self.batch_class(self.problem, self._batch.settings, num_envs)
+        return type(self._batch)(self.problem, self._batch.settings, num_envs)
 
     def _view(self, batch: Batch[Any], slot: int) -> Self:
         """This environment's attributes and rendering, for one episode of such a batch."""
@@ -223,6 +241,8 @@ class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
         return pick(batch.observe(FIRST), 0), rewards.item(), terminated.item(), truncated.item(), batch.info()
 
     def _checked(self, action: Any) -> Any:
+        if self._batch.refusals:
+            raise ValueError(*self._batch.refusals.values())
         if not self._running:
             raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
         return self._batch.check_action(action)

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from wbba_env.problems.observations.columns import Column
+
+if TYPE_CHECKING:
+    from wbba_env.model.objectives.objective import Objective
 
 # One episode's result. Numbers stand under the keys of the measures, arrays under those of the samples,
 # and the users' cells under "association".
@@ -33,6 +36,14 @@ class Measure(NamedTuple):
     samples: str | None = None
     quantile: float = 0.5
     interval: bool = False
+
+
+class _Undeclared(str):
+    """A ceiling that nobody chose. It follows the objective, even through ``dataclasses.replace``."""
+
+
+_OPTIMUM = _Undeclared("optimum")
+_SEARCH = _Undeclared("search")
 
 
 def _nothing(env: Any) -> dict[str, Any]:
@@ -64,7 +75,8 @@ class Problem:
         describe: the settings of an environment that its results should state, beside its size.
         caption: those settings as words, for titles.
         floor: the policy that scores 0.
-        ceiling: the policy that scores 1.
+        ceiling: the policy that scores 1. By default it is ``optimum``; or ``search``, where ``score`` gives another
+            objective than the sum log-rate.
         policies: the reference policies that are compared by default.
         landmarks: those that a learning curve shows, beside the floor and the ceiling.
         agents: the shipped agents that are compared by default.
@@ -72,6 +84,7 @@ class Problem:
         episode_word: what tables call them.
         training_settings: arguments of the environment that training uses unless told otherwise.
         rewards_by_cell: whether a step's reward belongs to the small cell that was joined, under ``per_cell``.
+        scored_by: what the environment's ``objective`` argument has set, if anything.
     """
 
     name: str
@@ -89,7 +102,7 @@ class Problem:
     describe: Callable[[Any], dict[str, Any]] = _nothing
     caption: Callable[[Mapping[str, Any]], str] | None = None
     floor: str = "sinr"
-    ceiling: str = "optimum"
+    ceiling: str = _OPTIMUM
     policies: tuple[str, ...] = ()
     landmarks: tuple[str, ...] = ()
     agents: tuple[str, ...] = ()
@@ -97,10 +110,19 @@ class Problem:
     episode_word: str = "networks"
     training_settings: Mapping[str, Any] = field(default_factory=dict)
     rewards_by_cell: bool = False
+    scored_by: "Objective | None" = None
 
     def __post_init__(self) -> None:
         if self.score is None and self.summarise is None:
             raise ValueError(f"Problem {self.name!r} needs score or summarise, or its episodes cannot be scored.")
+        if isinstance(self.ceiling, _Undeclared):
+            object.__setattr__(self, "ceiling", _SEARCH if self.has_own_score else _OPTIMUM)
+
+    @property
+    def has_own_score(self) -> bool:
+        """Whether one association is judged by an objective that only ``score`` knows."""
+        still = self.decides == "snapshot" and self.score is not None
+        return still and self.scored_by is None and self.objective.key != "sum_log_rate"
 
     @property
     def over_time(self) -> bool:

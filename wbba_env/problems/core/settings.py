@@ -1,10 +1,12 @@
 """The arguments that every environment takes, checked."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from wbba_env.checks import check_backhaul, check_choice, check_flag, check_number
 from wbba_env.limits import check_candidates
 from wbba_env.model.measurement import MAX_NOISE_DB
+from wbba_env.model.objectives.objective import check_objective
 from wbba_env.sources.generators import NetworkGenerator, largest_size
 
 OBSERVATIONS = ("features", "raw")
@@ -15,6 +17,7 @@ class Settings:
     """A problem with arguments of its own extends this.
 
     Attributes:
+        objective: once checked, an `Objective`; None if the argument was not given.
         most_users: the users that spaces hold.
         most_cells: the cells that they hold, the macro included.
         num_candidates: the small cells offered to each user.
@@ -26,11 +29,13 @@ class Settings:
     observation: str
     noise_db: float
     pad_info: bool = True
+    objective: Any = None
     most_users: int = field(init=False)
     most_cells: int = field(init=False)
     num_candidates: int = field(init=False)
 
     def __post_init__(self) -> None:
+        self.objective = None if self.objective is None else check_objective(self.objective)
         check_backhaul(self.backhaul)
         check_choice("observation", self.observation, OBSERVATIONS)
         check_flag("pad_info", self.pad_info)

@@ -8,7 +8,7 @@ from wbba_env.checks import Floats, Ints
 from wbba_env.problems.core.problem import Measure, Outcome, Problem
 from wbba_env.problems.observations.columns import Column
 
-_RATE_MEASURES = (
+RATE_MEASURES = (
     Measure("r50", "R50", meaning="in bit/s/Hz", samples="rates", quantile=0.5),
     Measure("r90", "R90", meaning="in bit/s/Hz", samples="rates", quantile=0.1),
     Measure("r50_mbps", samples="rates_mbps", quantile=0.5),
@@ -54,7 +54,7 @@ def sum_log_rate_problem(name: str, columns: tuple[Column, ...], **fields: Any) 
     """A problem whose objective is the sum log-rate; by default, that of one association of a still network."""
     usual: dict[str, Any] = {
         "objective": Measure("sum_log_rate", "sum log-rate"),
-        "measures": (*_RATE_MEASURES, fields.pop("handovers", Measure("handovers_per_user"))),
+        "measures": (*RATE_MEASURES, fields.pop("handovers", Measure("handovers_per_user"))),
         "distribution": ("rates", "User rate (bit/s/Hz)"),
         "score": _score,
         "landmarks": ("offloading", "distributed", "lookahead"),

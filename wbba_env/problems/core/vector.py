@@ -95,6 +95,8 @@ class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
         waiting = self._waiting
         if not batch.started.all() or (len(waiting) and self.autoreset_mode == AutoresetMode.DISABLED):
             raise ResetNeeded("step() needs a running episode in every environment; call reset().")
+        if batch.refusals:
+            raise ValueError(next(iter(batch.refusals.values())))
         checked = check_indices("actions", actions, self.action_space.shape or (), batch.num_actions - 1)
         running = np.delete(self._all, waiting) if len(waiting) else self._all
         rewards, terminated, truncated = batch.advance(running, checked)

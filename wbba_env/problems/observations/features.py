@@ -32,6 +32,12 @@ def squash(value: float, scale: float) -> float:
 
 
 @kernel
+def squash_backhaul(backhaul_rate: float) -> float:
+    """A wired cell shows the limit, 1."""
+    return squash(backhaul_rate, col.BACKHAUL_SCALE) if backhaul_rate < math.inf else 1.0
+
+
+@kernel
 def priority(log_ratio: float, rate: float, backhaul_rate: float, constants: ObjectiveConstants) -> float:
     """Orders the users whom a small cell covers: a user's gain alone on the cell, up to a constant."""
     price = (
@@ -47,7 +53,7 @@ def describe_cell(row: Rows, cells: Records, j: int, rate: float, constants: Obj
     row[col.AVAILABLE] = 1
     if j:
         row[col.LINK_RATE] = squash(rate, col.RATE_SCALE)
-        row[col.BACKHAUL_RATE] = squash(cell.backhaul_rate, col.BACKHAUL_SCALE)
+        row[col.BACKHAUL_RATE] = squash_backhaul(cell.backhaul_rate)
         row[col.LOAD] = squash(cell.load, col.LOAD_SCALE)
         row[col.SHARE] = cell.beta
     else:

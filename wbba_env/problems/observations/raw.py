@@ -23,8 +23,8 @@ ABSENT, WAITING, DECIDING, DECIDED = range(4)
 DB_SCALE = 50.0
 USERS_SCALE = 20.0
 NOISE_SCALE = 10.0
-# No physical link comes near this many dB; the bound only keeps the space finite.
-_WIDEST_DB = 250.0
+# No physical link comes near this many dB; the bound keeps the space finite, and a wired backhaul shows it.
+WIDEST_DB = 250.0
 # The keys that have a row for each user. The others are what the cells broadcast.
 USER_KEYS = ("snr", "sinr", "cell", "present", "status")
 
@@ -32,7 +32,7 @@ USER_KEYS = ("snr", "sinr", "cell", "present", "status")
 def raw_space(num_users: int, num_actions: int, num_cells: int) -> spaces.Dict:
     """The space for this many users, actions and cells, the macro included."""
     links = (num_users, num_actions)
-    widest = _WIDEST_DB / DB_SCALE
+    widest = WIDEST_DB / DB_SCALE
     return spaces.Dict(
         {
             "snr": spaces.Box(-widest, widest, links),
@@ -52,11 +52,11 @@ def raw_space(num_users: int, num_actions: int, num_cells: int) -> spaces.Dict:
 
 
 def _scaled(db: Floats, shown: Any = True) -> NDArray[np.float32]:
-    return (np.where(shown, db, 0).clip(-_WIDEST_DB, _WIDEST_DB) / DB_SCALE).astype(np.float32)
+    return (np.where(shown, db, 0).clip(-WIDEST_DB, WIDEST_DB) / DB_SCALE).astype(np.float32)
 
 
 def _in_db(linear: Floats) -> Floats:
-    return 10 * np.log10(np.maximum(linear, 10 ** (-_WIDEST_DB / 10)))
+    return 10 * np.log10(np.maximum(linear, 10 ** (-WIDEST_DB / 10)))
 
 
 def count_loads(present: Ints, num_cells: int) -> Ints:

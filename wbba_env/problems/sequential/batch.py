@@ -12,7 +12,7 @@ from wbba_env._jit.compiler import Records, call_directly
 from wbba_env.arrays import widened
 from wbba_env.checks import Flags, Floats, Ints, check_choice
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.model.network import Network, link_losses
+from wbba_env.model.network import Network, effective_losses
 from wbba_env.problems.core.batch import Batch, too_large
 from wbba_env.problems.core.decision import Decision
 from wbba_env.problems.core.problem import Problem
@@ -70,8 +70,7 @@ class SequentialBatch(Batch[SequentialSettings]):
 
     def begin(self, i: int, network: Network, options: Mapping[str, Any]) -> None:
         self._make_room(network)
-        backhaul_db = network.backhaul_loss_db.copy()
-        dynamics.begin_on(self.state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+        dynamics.begin_on(self.state, i, self.seeds[i], self.radios[i : i + 1], *effective_losses(network))
 
     def _make_room(self, network: Network) -> None:
         state = self.state
@@ -132,7 +131,8 @@ class SequentialBatch(Batch[SequentialSettings]):
         return associations
 
     def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
-        return {"association": self._associations(indices), "sum_log_rate": self.state.episodes["value"][indices]}
+        infos = {"association": self._associations(indices), "sum_log_rate": self.state.episodes["value"][indices]}
+        return infos | self.objective_info(infos)
 
     def association(self, i: int) -> Ints:
         return self._associations(np.array([i]))[0, : self.state.episodes["num_users"][i]]

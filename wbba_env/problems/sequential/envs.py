@@ -7,14 +7,16 @@ import numpy as np
 from wbba_env._jit.compiler import call_directly
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
-from wbba_env.model.links.channel import ChannelModel
+from wbba_env.model.links.channel import ChannelLike
 from wbba_env.model.network import Network
+from wbba_env.model.objectives.objective import ObjectiveLike
 from wbba_env.problems.core.env import ProblemEnv, Step, warn_of_varying_info
 from wbba_env.problems.core.sum_log_rate import SNAPSHOT_POLICIES, sum_log_rate_problem
 from wbba_env.problems.core.vector import PaddingVectorEnv
 from wbba_env.problems.sequential import columns
 from wbba_env.problems.sequential.batch import SequentialBatch, SequentialSettings
 from wbba_env.problems.sequential.features import decide_and_observe
+from wbba_env.problems.sequential.objective import ObjectiveBatch
 from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
 
 _BOTH = {
@@ -31,21 +33,24 @@ class SequentialEnv(ProblemEnv):
     Args:
         num_users: N_U (100), or a (low, high) range to draw it from in each episode.
         num_small_cells: N_S (10), or such a range.
+        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2``, or a function of an
+            `Allocation` for which higher is better. If it is given, the last info holds its value as ``objective``.
         backhaul: ``per_cell`` or ``unified``.
         candidates: how many small cells each user is offered, or ``"all"``.
-        reward: ``dense`` or ``terminal``, which both add up to the final sum log-rate, or ``gain``,
+        reward: ``dense`` or ``terminal``, which both add up to the final objective, or ``gain``,
             which leaves out the starting value.
         observation: ``features`` or ``raw``.
         measurement_noise_db: the spread of the error in each loss that a policy sees.
         pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have.
         config: the radio parameters, as a `RadioConfig` or a dictionary.
         layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
-        channel: a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
+        channel: ``"38.901"`` or a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
         network: a `Network`, or a function from seed to `Network`, instead of random networks.
         render_mode: ``rgb_array``, ``human`` or ``ansi``.
     """
 
     batch_class = SequentialBatch
+    _objective_batch_class = ObjectiveBatch
     _batch: SequentialBatch
 
     def __init__(
@@ -53,6 +58,7 @@ class SequentialEnv(ProblemEnv):
         num_users: Size | None = None,
         num_small_cells: Size | None = None,
         *,
+        objective: ObjectiveLike | None = None,
         backhaul: str = "per_cell",
         candidates: int | str = 2,
         reward: str = "dense",
@@ -61,12 +67,13 @@ class SequentialEnv(ProblemEnv):
         pad_info: bool = False,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
-        channel: ChannelModel | None = None,
+        channel: ChannelLike | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
         settings = SequentialSettings(
             generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
+            objective=objective,
             backhaul=backhaul,
             candidates=candidates,
             reward=reward,
@@ -80,7 +87,7 @@ class SequentialEnv(ProblemEnv):
     def step(self, action: Any) -> Step:
         """Move the deciding user to the cell behind ``action``, reward the change, and show the next user."""
         batch = self._batch
-        if batch.feature_state is None:
+        if batch.feature_state is None or batch.problem.scored_by:
             return super().step(action)
         rank = self._checked(action)
         rows = np.zeros(batch.row_shape, np.float32)

@@ -12,7 +12,7 @@ from wbba_env._jit.compiler import call_directly
 from wbba_env.arrays import widened
 from wbba_env.checks import Flags, Floats, Ints
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.model.network import Network, link_losses
+from wbba_env.model.network import Network, effective_losses
 from wbba_env.problems.core.batch import Batch, OwnSettings, too_large
 from wbba_env.problems.core.decision import Decision
 from wbba_env.problems.core.problem import Problem
@@ -70,8 +70,7 @@ class PeriodBatch(Batch[OwnSettings]):
                 beta=widened(state.beta, num_cells - 1),
                 measured_sinr=widened(state.measured_sinr, num_cells, axis=3),
             )
-        backhaul_db = network.backhaul_loss_db.copy()
-        dynamics.begin(self.state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+        dynamics.begin(self.state, i, self.seeds[i], self.radios[i : i + 1], *effective_losses(network))
 
     def serve(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags]:
         """Serve one period. Return the rewards, and which episodes that has ended."""

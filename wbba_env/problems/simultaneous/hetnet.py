@@ -9,8 +9,9 @@ import numpy as np
 from wbba_env.checks import Floats, check_integer, check_number
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
-from wbba_env.model.links.channel import ChannelModel
+from wbba_env.model.links.channel import ChannelLike
 from wbba_env.model.network import Network, origin_of
+from wbba_env.model.objectives.objective import ObjectiveLike
 from wbba_env.problems.core.env import ProblemEnv, warn_of_varying_info
 from wbba_env.problems.core.problem import Measure, Outcome
 from wbba_env.problems.core.sum_log_rate import rate_outcome, sum_log_rate_problem
@@ -74,7 +75,8 @@ class HetNetEnv(ProblemEnv):
         handover_loss: the fraction of its rate that a user loses in the period when it changes cell.
         pad_info: pad ``info["beta"]`` with 0 to the most small cells that an episode can have.
 
-    The other arguments are those of the sequential environments, but ``num_users`` cannot vary.
+    The other arguments are those of the sequential environments, but ``num_users`` cannot vary, and the ``objective``
+    is the sum log-rate.
     """
 
     name = "hetnet"
@@ -109,6 +111,7 @@ class HetNetEnv(ProblemEnv):
         num_users: int | None = None,
         num_small_cells: Size | None = None,
         *,
+        objective: ObjectiveLike | None = None,
         backhaul: str = "per_cell",
         candidates: int | str = 2,
         speed_mps: Speed | None = None,
@@ -121,7 +124,7 @@ class HetNetEnv(ProblemEnv):
         pad_info: bool = False,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
-        channel: ChannelModel | None = None,
+        channel: ChannelLike | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
@@ -133,6 +136,7 @@ class HetNetEnv(ProblemEnv):
         self._speed = speed_mps if mobility is None else "custom"
         settings = MovingSettings(
             generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
+            objective=objective,
             backhaul=backhaul,
             candidates=candidates,
             observation=observation,

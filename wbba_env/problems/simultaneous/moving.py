@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from wbba_env._jit.compiler import call_directly
 from wbba_env.checks import Flags, Floats, Ints
-from wbba_env.model.measurement import measure
-from wbba_env.model.network import Network, link_losses, origin_of, with_losses
+from wbba_env.model.measurement import measured_with
+from wbba_env.model.network import Network, origin_of
 from wbba_env.model.trace import Instant
 from wbba_env.problems.core.batch import too_large
 from wbba_env.problems.core.problem import Problem
@@ -22,7 +22,7 @@ from wbba_env.rendering.scene import Scene
 from wbba_env.sources.mobility import MobilityModel, RandomWaypoint
 from wbba_env.sources.trace_playback import TracePlayback, warn_of_poor_fit
 from wbba_env.sources.trajectory import Trajectory
-from wbba_env.sources.walks import Walking
+from wbba_env.sources.walks import Walking, can_walk
 
 
 @dataclass(kw_only=True)
@@ -72,7 +72,7 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         origin = origin_of(network)
         if origin.instant and not self.settings.must_move:
             self._trajectories[i] = Trajectory(network, self._playback(i, origin.instant), seed)
-        elif placed and type(mobility) is RandomWaypoint and origin.channel is None:
+        elif type(mobility) is RandomWaypoint and can_walk(network):
             self._walking.start(i, network, mobility, seed)
         else:
             self._trajectories[i] = Trajectory(network, mobility, seed)
@@ -108,8 +108,7 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         trajectory.advance(self.settings.period_s)
         self.state.users["arrived"][i] = trajectory.arrived
         self.state.measured_sinr[i][:, trajectory.arrived] = 0.0  # A newcomer has no earlier measurement.
-        backhaul_db = trajectory.start.backhaul_loss_db.copy()
-        dynamics.survey(self.state, i, self.radios[i : i + 1], trajectory.loss_db, backhaul_db)
+        dynamics.survey(self.state, i, self.radios[i : i + 1], *trajectory.effective_losses())
         self.state.users["moved_m"][i] = trajectory.moved_m
 
     def network(self, i: int) -> Network:
@@ -127,8 +126,7 @@ class MovingBatch(PeriodBatch[MovingSettings]):
             return network
         if i not in self._measured:
             stream = self.state.episodes["measured_from"][i : i + 1].copy()
-            measured_db = measure(stream, self.radios[i : i + 1], link_losses(network), self.settings.noise_db)
-            self._measured[i] = with_losses(network, measured_db)
+            self._measured[i] = measured_with(stream, network, self.settings.noise_db)
         return self._measured[i]
 
     def association(self, i: int) -> Ints:
@@ -138,7 +136,8 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         return self.state.episodes["step"] > 0
 
     def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
-        return super().infos(indices) | {"handovers": self.state.episodes["handovers"][indices]}
+        infos = super().infos(indices)
+        return infos | self.objective_info(infos) | {"handovers": self.state.episodes["handovers"][indices]}
 
     def info(self) -> dict[str, Any]:
         """What `infos` gives for a batch of one, read directly because every step needs it."""
@@ -146,13 +145,14 @@ class MovingBatch(PeriodBatch[MovingSettings]):
         if not episodes["step"][0]:
             return {}
         least_cells = self.settings.most_cells if self.settings.pad_info else 0
-        return {
+        info = {
             "association": self.state.users["cell"][0].copy(),
             "rates": self.state.users["rate"][0].copy(),
             "beta": self.state.beta[0, : max(episodes["num_cells"][0], least_cells) - 1].copy(),
             "sum_log_rate": episodes["value"].item(0),
             "handovers": episodes["handovers"].item(0),
         }
+        return info | self.objective_info(info)
 
     def scene(self, i: int) -> Scene:
         return replace(super().scene(i), caption=f"Period {self.state.episodes['step'][i]} of {self.periods[i]}")

@@ -1,61 +1,22 @@
 """``WBBA/Snapshot-v0`` and ``WBBA/NoisySnapshot-v0``: all users choose in one step."""
 
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-from wbba_env._jit.compiler import Records, call_directly
-from wbba_env.checks import Flags, Floats, Ints, check_flag
-from wbba_env.model.allocation import NO_CELL
+from wbba_env.checks import Floats, check_flag
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
-from wbba_env.model.links.channel import ChannelModel
+from wbba_env.model.links.channel import ChannelLike
 from wbba_env.model.network import Network
+from wbba_env.model.objectives.objective import ObjectiveLike
 from wbba_env.problems.core.env import ProblemEnv
-from wbba_env.problems.core.settings import Settings
 from wbba_env.problems.core.sum_log_rate import SNAPSHOT_POLICIES, sum_log_rate_problem
 from wbba_env.problems.core.vector import ProblemVectorEnv
-from wbba_env.problems.observations import raw
-from wbba_env.problems.simultaneous import columns, dynamics
-from wbba_env.problems.simultaneous.batch import PeriodBatch
-from wbba_env.problems.simultaneous.credit import alternatives
+from wbba_env.problems.simultaneous import columns
+from wbba_env.problems.simultaneous.objective import ObjectiveBatch
+from wbba_env.problems.simultaneous.snapshot_batch import SnapshotBatch, SnapshotSettings
 from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
 
 
-@dataclass(kw_only=True)
-class SnapshotSettings(Settings):
-    credit: bool
-
-
-class SnapshotBatch(PeriodBatch[SnapshotSettings]):
-    can_stay = False
-
-    def begin_random(self, indices: Ints, source: Records) -> None:
-        call_directly(dynamics.begin_random, self.state, indices, self.seeds, self.radios, source)
-
-    def advance(self, indices: Ints, actions: Ints) -> tuple[Floats, Flags, Flags]:
-        rewards, ended = self.serve(indices, actions)
-        return rewards, ended, np.zeros_like(ended)
-
-    def status(self, indices: Ints) -> Ints:
-        return np.where(self.state.episodes["step"][indices], raw.DECIDED, raw.DECIDING)
-
-    def informative(self) -> Flags:
-        """A reset gives the same keys as the step, blank."""
-        return np.ones(self.num_envs, np.bool_)
-
-    def infos(self, indices: Ints) -> dict[str, NDArray[Any]]:
-        infos = super().infos(indices)
-        infos["association"][self.state.episodes["step"][indices] == 0] = NO_CELL
-        if self.settings.credit:
-            infos["credit"] = alternatives(self.state, indices)
-        return infos
-
-
 class SnapshotEnv(ProblemEnv):
-    """For each user, action 0 is the macro and i its i-th strongest small cell. The reward is the true sum log-rate.
+    """For each user, action 0 is the macro and i its i-th strongest small cell. The reward is the true objective.
 
     Args:
         observation: ``raw`` or ``features``.
@@ -76,12 +37,14 @@ class SnapshotEnv(ProblemEnv):
         agents=("snapshot-gnn", "noisy-gnn"),
     )
     batch_class = SnapshotBatch
+    _objective_batch_class = ObjectiveBatch
 
     def __init__(
         self,
         num_users: Size | None = None,
         num_small_cells: Size | None = None,
         *,
+        objective: ObjectiveLike | None = None,
         backhaul: str = "per_cell",
         candidates: int | str = 2,
         observation: str = "raw",
@@ -90,13 +53,14 @@ class SnapshotEnv(ProblemEnv):
         pad_info: bool = True,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
-        channel: ChannelModel | None = None,
+        channel: ChannelLike | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
         check_flag("pad_info", pad_info)
         settings = SnapshotSettings(
             generator=make_generator(network, num_users, num_small_cells, config, layout, channel),
+            objective=objective,
             backhaul=backhaul,
             candidates=candidates,
             observation=observation,

@@ -13,7 +13,7 @@ from wbba_env.arrays import widened
 from wbba_env.checks import MAX_USERS, Flags, Floats, Ints, check_choice, check_number
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.file_traffic.traffic import BITS_PER_MBIT, LOADS, SIZES_MBIT, Traffic, check_traffic
-from wbba_env.model.network import Network, link_losses
+from wbba_env.model.network import Network, effective_losses
 from wbba_env.problems.core.batch import Batch
 from wbba_env.problems.core.decision import Decision
 from wbba_env.problems.core.problem import Problem
@@ -99,8 +99,7 @@ class TrafficBatch(Batch[TrafficSettings]):
         users = self.state.users[i, : network.num_users]
         users["arrival_s"] = traffic.arrival_s
         users["volume"] = traffic.size_mbit * (BITS_PER_MBIT / network.config.bandwidth_hz)
-        backhaul_db = network.backhaul_loss_db.copy()
-        dynamics.prepare(self.state, i, self.seeds[i], self.radios[i : i + 1], link_losses(network), backhaul_db)
+        dynamics.prepare(self.state, i, self.seeds[i], self.radios[i : i + 1], *effective_losses(network))
         call_directly(offers.start, self.state, self.estimates, i)
 
     def _make_room(self, network: Network) -> None:

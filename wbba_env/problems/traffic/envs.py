@@ -11,9 +11,10 @@ from wbba_env.model.config import ConfigLike
 from wbba_env.model.file_traffic.serving import Service, serve
 from wbba_env.model.file_traffic.traffic import DEFAULT_LOAD, DEFAULT_SIZE_MBIT, Traffic
 from wbba_env.model.layouts import LayoutLike
-from wbba_env.model.links.channel import ChannelModel
+from wbba_env.model.links.channel import ChannelLike
 from wbba_env.model.network import Network
-from wbba_env.problems.core.env import ProblemEnv, Step
+from wbba_env.model.objectives.objective import ObjectiveLike
+from wbba_env.problems.core.env import ProblemEnv, Step, no_other_objective
 from wbba_env.problems.core.problem import Measure, Outcome, Problem
 from wbba_env.problems.core.vector import ProblemVectorEnv
 from wbba_env.problems.traffic.batch import TrafficBatch, TrafficSettings
@@ -100,6 +101,7 @@ class TrafficEnv(ProblemEnv):
         load: the offered traffic (1.1), as a multiple of what the macro alone can serve.
         size_mbit: the size of every file (4).
         traffic: a `Traffic` for every episode, instead of a Poisson stream.
+        objective: must be None, since the objective is the mean delay.
         backhaul: ``per_cell`` or ``unified``.
         candidates: how many small cells each user is offered, or ``"all"``.
         reward: ``dense`` or ``terminal``, which both add up to minus the mean delay in seconds.
@@ -108,7 +110,7 @@ class TrafficEnv(ProblemEnv):
         pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have.
         config: the radio parameters, as a `RadioConfig` or a dictionary.
         layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
-        channel: a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
+        channel: ``"38.901"`` or a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
         network: a `Network`, or a function from seed to `Network`, instead of random networks.
         render_mode: ``rgb_array``, ``human`` or ``ansi``.
     """
@@ -126,6 +128,7 @@ class TrafficEnv(ProblemEnv):
         load: float | None = None,
         size_mbit: float | None = None,
         traffic: Traffic | None = None,
+        objective: ObjectiveLike | None = None,
         backhaul: str = "per_cell",
         candidates: int | str = 2,
         reward: str = "dense",
@@ -134,10 +137,12 @@ class TrafficEnv(ProblemEnv):
         pad_info: bool = True,
         config: ConfigLike | None = None,
         layout: LayoutLike | None = None,
-        channel: ChannelModel | None = None,
+        channel: ChannelLike | None = None,
         network: Network | NetworkGenerator | None = None,
         render_mode: str | None = None,
     ) -> None:
+        if objective is not None:
+            raise no_other_objective("This environment minimises the mean delay")
         if traffic is not None and not isinstance(traffic, Traffic):
             raise ValueError(f"traffic must be a Traffic, got {type(traffic).__name__}.")
         if traffic is not None and (load is not None or size_mbit is not None):

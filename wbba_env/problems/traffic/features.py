@@ -3,8 +3,8 @@
 from wbba_env._jit.compiler import Records, kernel
 from wbba_env.checks import Ints
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.problems.observations.columns import BACKHAUL_SCALE, GAIN_SCALE, LOAD_SCALE
-from wbba_env.problems.observations.features import Rows, squash
+from wbba_env.problems.observations.columns import GAIN_SCALE, LOAD_SCALE
+from wbba_env.problems.observations.features import Rows, squash, squash_backhaul
 from wbba_env.problems.traffic import columns as col
 from wbba_env.problems.traffic.dynamics import State
 from wbba_env.problems.traffic.offers import Estimates, decide_and_estimate
@@ -34,7 +34,7 @@ def describe(offers: Records, rows: Rows) -> None:
         row[col.REMAINING] = squash(offer.remaining, col.REMAINING_SCALE)
         if rank:
             own_yield = offer.saving_s / offer.time_s
-            row[col.BACKHAUL_RATE] = squash(offer.backhaul_rate, BACKHAUL_SCALE)
+            row[col.BACKHAUL_RATE] = squash_backhaul(offer.backhaul_rate)
             row[col.GAIN] = squash(offer.gain - first.gain, GAIN_SCALE)
             row[col.SAVING] = squash(offer.saving_s, col.SAVING_SCALE * offer.usual_time_s)
             row[col.YIELD] = squash(own_yield, col.YIELD_SCALE)

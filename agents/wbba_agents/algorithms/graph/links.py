@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wbba_agents.algorithms.graph.pooling import Array
 from wbba_env.checks import Flags, Ints
-from wbba_env.problems.observations.raw import ABSENT, DB_SCALE, DECIDED, DECIDING, USERS_SCALE, WAITING
+from wbba_env.problems.observations.raw import ABSENT, DB_SCALE, DECIDED, DECIDING, USERS_SCALE, WAITING, WIDEST_DB
 
 Observations = Mapping[str, NDArray[Any]]
 KEYS = ("snr", "sinr", "cell", "backhaul", "cell_mask", "beams", "array_gain", "noise")
@@ -19,6 +19,8 @@ KEYS = ("snr", "sinr", "cell", "backhaul", "cell_mask", "beams", "array_gain", "
 WEAKEST_SINR_DB = -12.0
 # An absent macro link counts as this weak, and no input counts as weaker.
 _FLOOR_DB = -40.0
+# A wired backhaul counts as a wireless one this strong, which keeps its inputs near those that training has seen.
+_WIRE_DB = 80.0
 NUM_INPUTS = 16
 # The input that tells the spread of the measurements' errors.
 NOISE_INPUT = 14
@@ -127,7 +129,8 @@ def build_graph(observations: Observations) -> Graph:
     macro_db = _in_db(np.where(has_macro, snr[:, 0], -np.inf))[user]
     sinr_db = _in_db(sinr[user, action])
     link_rate = _capacity(sinr_db)
-    backhaul_rate = _capacity(_in_db(observations["backhaul"][network, cell]) + gain_db)
+    backhaul_db = _in_db(observations["backhaul"][network, cell])
+    backhaul_rate = _capacity(np.where(backhaul_db < WIDEST_DB, backhaul_db, _WIRE_DB) + gain_db)
     # Each input is centred and scaled for the paper's networks; the last one serves as a bias.
     columns = [
         (macro_db - 25) / 15,

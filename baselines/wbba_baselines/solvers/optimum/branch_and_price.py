@@ -35,7 +35,7 @@ class _Search:
         instance = best.instance
         self.best = best
         self.constants = instance.constants
-        self.most_share = float(len(instance.backhaul_rates))
+        self.most_share = float(np.isfinite(instance.backhaul_rates).sum())  # Wired cells take none.
         self.links = instance.utility > -np.inf
         on_macro = np.where(self.links[:, 0], instance.utility[:, 0], 0.0)
         self.base = float(on_macro.sum())

@@ -1,0 +1,50 @@
+"""The columns that follow a problem's own under any objective but the paper's."""
+
+import math
+
+from wbba_env._jit.compiler import Records, kernel
+from wbba_env.checks import Ints
+from wbba_env.model.allocation import NO_CELL
+from wbba_env.problems.observations.columns import PRESENT, Column
+from wbba_env.problems.observations.features import Rows, squash
+
+GAIN_SCALE = 1.0
+USER_RATE_SCALE = 2.0
+MARGIN_SCALE = 0.25
+
+OBJECTIVE_COLUMNS = (
+    Column(
+        "objective_gain",
+        GAIN_SCALE,
+        "change in the objective if this user alone moves here, over its present size for each user",
+        in_nats=True,
+    ),
+    Column("own_rate", USER_RATE_SCALE, "this user's rate here, in bit/s/Hz"),
+    Column("least_rate", USER_RATE_SCALE, "the least rate on this cell with this user, in bit/s/Hz"),
+    Column(
+        "least_margin",
+        MARGIN_SCALE,
+        "ln of that over the rate that `qos` requires, or else over the network's present least",
+        in_nats=True,
+    ),
+)
+# Counted from a row's end.
+OBJECTIVE_GAIN, OWN_RATE, LEAST_RATE, LEAST_MARGIN = range(-len(OBJECTIVE_COLUMNS), 0)
+
+
+@kernel
+def describe_objective(rows: Rows, moves: Records, offered: Ints, num_users: int, required_rate: float) -> None:
+    """Complete one user's (actions, columns), from its `MOVE` to each cell ``offered``."""
+    staying = moves[0 if offered[0] != NO_CELL else 1]
+    for rank in range(len(moves)):
+        if rows[rank, PRESENT]:
+            staying = moves[rank]
+    size_a_user = (abs(staying.value) or 1.0) / num_users
+    for rank, move in enumerate(moves):
+        if offered[rank] != NO_CELL:
+            row = rows[rank]
+            margin = math.log(move.least_on_cell / (required_rate or staying.least_rate))
+            row[OBJECTIVE_GAIN] = squash((move.value - staying.value) / size_a_user, GAIN_SCALE)
+            row[OWN_RATE] = squash(move.own_rate, USER_RATE_SCALE)
+            row[LEAST_RATE] = squash(move.least_on_cell, USER_RATE_SCALE)
+            row[LEAST_MARGIN] = squash(margin, MARGIN_SCALE)
