@@ -14,6 +14,7 @@ import pytest
 from wbba_baselines.catalogue import NAMES
 from wbba_bench.cli.parser import build_parser
 from wbba_env import RadioConfig
+from wbba_env.problems.observations.objective import OBJECTIVE_COLUMNS
 from wbba_env.problems.registry import SHORT_NAMES, problem_of
 
 ROOT = Path(__file__).parent.parent
@@ -81,10 +82,17 @@ def test_each_id_has_its_page_columns_and_keys(env_id):
         assert f"| `{key}` |" in text
 
 
+def test_the_objectives_columns_are_listed():
+    text = (ROOT / "docs/objectives.md").read_text()
+    for name, scale, meaning, _ in OBJECTIVE_COLUMNS:
+        assert f"| `{name}` | {scale:g} | {meaning} |" in text
+
+
 def test_radio_parameters_are_listed():
     model = (ROOT / "docs/model.md").read_text()
     for setting in fields(RadioConfig):
-        assert f"| `{setting.name}` | {setting.default:,.10g} | {setting.metadata['help']} |" in model
+        default = "none" if setting.default is None else f"{setting.default:,.10g}"
+        assert f"| `{setting.name}` | {default} | {setting.metadata['help']} |" in model
 
 
 def test_policies_are_listed():

@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from wbba_baselines.objectives import evaluator_for
 from wbba_baselines.online import handovers
-from wbba_baselines.policies import SOLVERS, answer, check_settings, settings_of
+from wbba_baselines.policies import SETTINGS, answer, check_can_serve, check_settings, settings_of
 from wbba_baselines.solution import Answer
 from wbba_baselines.static import noise
 from wbba_baselines.traffic import policies as traffic
 from wbba_baselines.traffic.rules import TUNED
 from wbba_env.checks import Ints, check_choice
+from wbba_env.model.objectives.objective import THE_PAPERS
 from wbba_env.problems.core.problem import Problem
 from wbba_env.problems.registry import where_to_play
 
@@ -36,7 +38,7 @@ class Policy(NamedTuple):
 
 
 def _solving(name: str, env: Any, **settings: Any) -> Answer:
-    return answer(env.measured_network, name, env.backhaul, settings)
+    return answer(evaluator_for(env, online=settings.get("start") == "macro"), name, settings)
 
 
 _ONLINE: dict[str, Mapping[str, Any]] = {
@@ -47,8 +49,8 @@ _ONLINE: dict[str, Mapping[str, Any]] = {
     "threshold": {},
 }
 _SNAPSHOT = {
-    name: Policy(settings_of(solver), plan=partial(_solving, name), online=_ONLINE.get(name))
-    for name, solver in SOLVERS.items()
+    name: Policy(settings, plan=partial(_solving, name), online=_ONLINE.get(name))
+    for name, settings in SETTINGS.items()
 } | {rival.__name__: Policy(settings_of(rival), plan=rival) for rival in (noise.margin, noise.shrunk)}
 _PERIODS = _SNAPSHOT | {
     "a3": Policy(settings_of(handovers.a3), rule=handovers.a3),
@@ -72,6 +74,7 @@ def check_policy(name: str, settings: Mapping[str, Any]) -> None:
 
 def find_policy(name: str, problem: Problem, settings: Mapping[str, Any]) -> Policy:
     """The policy of this name for ``problem``."""
+    check_can_serve(name, problem.scored_by or THE_PAPERS)
     policy = BY_KIND[problem.decides].get(name)
     if policy is not None and set(settings) <= set(policy.settings):
         return policy

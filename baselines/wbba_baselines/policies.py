@@ -10,10 +10,12 @@ from wbba_baselines.online.threshold import threshold
 from wbba_baselines.solution import Answer, Solution
 from wbba_baselines.solvers.bonmin import bonmin
 from wbba_baselines.solvers.optimum import optimum
-from wbba_baselines.static import rules
+from wbba_baselines.static import following, rules
 from wbba_baselines.static.distributed import distributed
 from wbba_env import Network
 from wbba_env.checks import check_choice
+from wbba_env.model.objectives.evaluators import Evaluator, evaluator_of
+from wbba_env.model.objectives.objective import Objective, ObjectiveLike, check_objective
 
 SOLVERS: dict[str, Callable[..., Answer]] = {
     function.__name__: function
@@ -33,12 +35,20 @@ SOLVERS: dict[str, Callable[..., Answer]] = {
         threshold,
     )
 }
-POLICIES = tuple(SOLVERS)
+# These take an `Evaluator`. Under the paper's objective, one of the same name above is used instead.
+FOLLOWERS: dict[str, Callable[..., Answer]] = {
+    function.__name__: function for function in (following.greedy, following.local_search, following.search)
+}
+POLICIES = tuple(SOLVERS | FOLLOWERS)
+_OPTIMA = ("optimum", "bonmin")
 
 
 def settings_of(function: Callable[..., Any]) -> tuple[str, ...]:
     """A policy's settings are the keyword-only arguments of its function."""
     return tuple(name for name, p in inspect.signature(function).parameters.items() if p.kind is p.KEYWORD_ONLY)
+
+
+SETTINGS = {name: settings_of(function) for name, function in (SOLVERS | FOLLOWERS).items()}
 
 
 def check_settings(policy: str, known: Sequence[str], settings: Mapping[str, Any]) -> None:
@@ -47,17 +57,47 @@ def check_settings(policy: str, known: Sequence[str], settings: Mapping[str, Any
             raise TypeError(f"Policy {policy!r} has no setting {name!r}; it takes {', '.join(known) or 'none'}.")
 
 
-def answer(network: Network, policy: str, backhaul: str, settings: Mapping[str, Any]) -> Answer:
-    """What `solve` finds, before it is scored."""
+def check_can_serve(policy: str, objective: Objective) -> None:
+    if policy in _OPTIMA and not objective.is_the_papers:
+        raise ValueError(
+            f"Policy {policy!r} maximises the sum log-rate, so it is no optimum for {objective.name}. Use search."
+        )
+
+
+def answer(evaluator: Evaluator, policy: str, settings: Mapping[str, Any]) -> Answer:
+    """What `solve` finds, before it is scored. A policy that does not follow the objective ignores it."""
+    check_settings(policy, SETTINGS[check_choice("policy", policy, POLICIES)], settings)
+    check_can_serve(policy, evaluator.objective)
+    if policy not in SOLVERS or (policy in FOLLOWERS and not evaluator.is_the_papers):
+        return FOLLOWERS[policy](evaluator, **settings)
+    return SOLVERS[policy](make_instance(evaluator.network, evaluator.backhaul), **settings)
+
+
+def solve(
+    network: Network,
+    policy: str,
+    backhaul: str = "per_cell",
+    *,
+    objective: ObjectiveLike | None = None,
+    **settings: Any,
+) -> Solution:
+    """Run a reference policy on one network.
+
+    Args:
+        network: the `Network`.
+        policy: one of `POLICIES`, such as ``distributed`` or ``optimum``.
+        backhaul: ``per_cell`` or ``unified``.
+        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2``, or a function of an
+            `Allocation` for which higher is better. ``greedy``, ``local_search`` and ``search`` follow it, and the
+            other policies are only scored by it.
+        settings: the policy's own, which docs/policies.md lists.
+
+    Returns:
+        The policy's allocation, with the value of the objective.
+    """
     if not isinstance(network, Network):
         raise ValueError(f"network must be a Network, got {type(network).__name__}.")
-    solver = SOLVERS[check_choice("policy", policy, POLICIES)]
-    if settings:
-        check_settings(policy, settings_of(solver), settings)
-    return solver(make_instance(network, backhaul), **settings)
-
-
-def solve(network: Network, policy: str, backhaul: str = "per_cell", **settings: Any) -> Solution:
-    """Run one of `POLICIES` on a network. docs/policies.md lists each one's ``settings``."""
-    association, bound, trace = answer(network, policy, backhaul, settings)
-    return Solution(**vars(network.allocate(association, backhaul)), upper_bound=bound, trace=trace)
+    evaluator = evaluator_of(check_objective(objective), network, backhaul)
+    association, bound, trace = answer(evaluator, policy, settings)
+    allocation = evaluator.allocate(association)
+    return Solution(**vars(allocation), upper_bound=bound, trace=trace, objective=evaluator.objective(allocation))

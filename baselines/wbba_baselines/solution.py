@@ -1,6 +1,6 @@
 """What a policy returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from wbba_env import Allocation
@@ -39,10 +39,12 @@ class Solution(Allocation):
     Attributes:
         upper_bound: from ``optimum``, a sum log-rate that no association exceeds; otherwise None.
         trace: from ``distributed``, its convergence; otherwise None.
+        objective: from `solve`, the value of the objective that it was given; by default, the sum log-rate.
     """
 
     upper_bound: float | None = None
     trace: Trace | None = None
+    objective: float | None = field(default=None, kw_only=True)
 
 
 class Answer(NamedTuple):

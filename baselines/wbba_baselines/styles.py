@@ -11,6 +11,7 @@ from wbba_env.files.storage.atomic import replacing
 
 _STYLES = {
     "optimum": ("#000000", "-", "*"),
+    "search": ("#444444", (0, (10, 2)), "*"),
     "bonmin": ("#CC79A7", (0, (5, 1, 1, 1, 1, 1)), "P"),
     "distributed": ("#0072B2", (0, (6, 2)), "o"),
     "offloading": ("#009E73", "-.", "s"),
