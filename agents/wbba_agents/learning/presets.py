@@ -9,7 +9,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from wbba_env.checks import check_choice
 from wbba_env.model.config import read_toml
+from wbba_env.problems.core.env import ProblemEnv
 from wbba_env.problems.core.episodes import layers, reshaping_layers
+from wbba_env.problems.core.wrapping import pays_own_reward, random_steps
 from wbba_env.problems.registry import check_arguments, declared_problem, is_native, takes
 
 PRESETS = Path(__file__).with_name("configs")
@@ -33,8 +35,17 @@ def _fits(policy: str, env: Any) -> bool:
     """Whether a kind of network can read this environment. All but ``dense`` know the layout of its observation."""
     if policy == "dense":
         return True
-    reads_raw = policy != "rows"
+    reads_raw, core = policy != "rows", env.unwrapped
+    if isinstance(core, ProblemEnv) and core.observation_space.shape != core._batch.observation_space.shape:
+        return False
     return not reshaping_layers(env) and reads_raw == isinstance(env.observation_space, gymnasium.spaces.Dict)
+
+
+def _has_other_reward(spec: EnvSpec, env: Any) -> bool:
+    """Whether all users choose at once, for a reward that the problem cannot divide among them."""
+    if is_native(spec) or not hasattr(env.unwrapped, "contributions"):
+        return False
+    return not all(pays_own_reward(env, reward) for _, reward, *_ in random_steps(env))
 
 
 def _suits_graph(spec: EnvSpec, environment: Mapping[str, Any]) -> bool:
@@ -87,6 +98,8 @@ def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
     if not _fits(policy, env):
         if "policy" in given:
             raise ValueError(f"policy {policy} cannot read the observations of {spec.id}; use policy = dense.")
+        policy = "dense"
+    if "policy" not in given and policy == "rows" and _has_other_reward(spec, env):
         policy = "dense"
     values = own if policy == own.get("policy", "rows") else _read(policy, given["algo"]) or {}
     by_cell = problem.rewards_by_cell and is_native(spec) and policy == "rows"

@@ -11,7 +11,7 @@ from wbba_baselines.catalogue import find_policy
 from wbba_baselines.playback import reference_outcome
 from wbba_env import network_seed
 from wbba_env.checks import Floats
-from wbba_env.problems.core.episodes import play, reconfigure
+from wbba_env.problems.core.episodes import play, reconfigure, reset_beneath
 from wbba_env.problems.registry import is_native, make_batch
 
 # A line on a plot needs no proof to six digits, and a loose one keeps the wait short.
@@ -39,12 +39,12 @@ class Validation:
         settings = {setting: value for setting, value in _LOOSE.items() if setting in taken}
         values = []
         for variant, seeds in self._seeds.items():
-            core = self._variants.make(variant).unwrapped
+            env = self._variants.make(variant)
             if on_truth:
-                reconfigure(core, noise_db=0.0)
-            values += [
-                reference_outcome(name, settings, core, seed=seed)[self._problem.objective.key] for seed in seeds
-            ]
+                reconfigure(env.unwrapped, noise_db=0.0)
+            for seed in seeds:
+                outcome = reference_outcome(name, settings, env.unwrapped, **reset_beneath(env, seed))
+                values.append(outcome[self._problem.objective.key])
         return float(np.mean(values))
 
     def evaluate(self, agent: Agent) -> float:

@@ -13,19 +13,6 @@ from wbba_env.problems.core.env import ProblemEnv
 from wbba_env.problems.core.problem import Outcome, Problem
 from wbba_env.sources.generators import NetworkGenerator
 
-# Wrappers that leave observations and actions as they are, though their classes do not say so.
-_WATCHERS = (
-    "ActionMasker",
-    "HumanRendering",
-    "Monitor",
-    "NormalizeReward",
-    "OrderEnforcing",
-    "PassiveEnvChecker",
-    "RecordEpisodeStatistics",
-    "RecordVideo",
-    "RenderCollection",
-    "TimeLimit",
-)
 # Sums of the same rewards, added in another order, differ by less.
 _ROUNDING = 1e-9
 
@@ -43,12 +30,9 @@ def reshaping_layers(env: Any) -> list[Any]:
     return [
         layer
         for layer in layers(env)
-        if type(layer).__name__ not in _WATCHERS
-        and (
-            isinstance(layer, kinds)
-            or layer.observation_space != layer.env.observation_space
-            or layer.action_space != layer.env.action_space
-        )
+        if isinstance(layer, kinds)
+        or layer.observation_space != layer.env.observation_space
+        or layer.action_space != layer.env.action_space
     ]
 
 
@@ -74,13 +58,18 @@ class Log:
 
 
 @contextmanager
-def logged(core: Any) -> Iterator[Log]:
-    """Keep a `Log` beneath the wrappers, which may drop infos, skip steps or change rewards."""
+def logged(core: Any, forced: dict[str, Any] | None = None) -> Iterator[Log]:
+    """Keep a `Log` beneath the wrappers, which may drop infos, skip steps or change rewards.
+
+    ``forced`` replaces whatever arguments they pass to ``reset``, and the settings that they assign.
+    """
     log = Log()
 
-    def reset(**arguments: Any) -> Any:
-        vars(log).update(vars(Log(arguments)))
-        return type(core).reset(core, **arguments)
+    def reset(**kwargs: Any) -> Any:
+        vars(log).update(vars(Log(kwargs)))
+        if forced:
+            vars(core).pop("_pending", None)
+        return type(core).reset(core, **forced or kwargs)
 
     def step(action: Any) -> Any:
         observation, reward, terminated, truncated, info = type(core).step(core, action)
@@ -96,14 +85,24 @@ def logged(core: Any) -> Iterator[Log]:
         del core.reset, core.step
 
 
-def play(env: Any, act: Callable[[Any], Any], **reset: Any) -> Outcome:
+def reset_beneath(env: Any, seed: int) -> dict[str, Any]:
+    """The arguments that reach the unwrapped environment when the wrapped one is reset."""
+    if all(isinstance(layer, wrappers.OrderEnforcing) for layer in layers(env)):
+        return {"seed": seed}
+    with logged(env.unwrapped) as log:
+        env.reset(seed=seed)
+    return log.reset
+
+
+def play(env: Any, act: Callable[[Any], Any], *, force_reset: bool = False, **reset: Any) -> Outcome:
     """Play one episode with ``act``, a function from observation to action.
 
+    With ``force_reset``, the wrappers have no say in which episode it is.
     The outcome is the problem's own. It also has the ``return`` as wrapped, and whether ``rewards_changed``.
     """
     core = env.unwrapped
     total_reward = 0.0
-    with logged(core) as log:
+    with logged(core, reset if force_reset else None) as log:
         observation, _ = env.reset(**reset)
         ended = False
         while not ended:

@@ -13,11 +13,14 @@ from wbba_agents.learning.config import TrainConfig
 from wbba_agents.learning.environments import Variants
 from wbba_agents.learning.models import Weights, export_layers, new_model
 from wbba_agents.learning.vec_env import BatchesVecEnv, batches_of
+from wbba_env.problems.registry import is_native
 
 
 def build(config: TrainConfig, variants: Variants) -> Any:
     by_cell = config.credit == "cell"
     settings = dict(variants.problem.training_settings)
+    if by_cell and not is_native(variants.spec):
+        raise ValueError(f"credit = cell would ignore the code of {config.env}; use credit = episode.")
     if by_cell and any(variant.get("reward", "gain") != "gain" for variant in variants.settings):
         raise ValueError("credit = cell needs the reward gain; use credit = episode with another.")
     batches = batches_of(variants, config.num_envs, **settings)

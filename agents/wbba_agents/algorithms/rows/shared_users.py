@@ -8,7 +8,17 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wbba_agents.learning.vec_env import SlotsVecEnv
+from wbba_env.problems.core.vector import ProblemVectorEnv
+from wbba_env.problems.core.wrapping import pays_own_reward, random_steps
 from wbba_env.problems.observations.features import feature_space
+
+
+def _check_reward(env: Any, reward: float) -> None:
+    if not pays_own_reward(env, reward):
+        raise ValueError(
+            f"{env.unwrapped.spec.id} changes the reward, but policy rows learns from each user's share of the "
+            "problem's own. Use policy = dense, which learns from the environment's reward."
+        )
 
 
 class SharedUsersVecEnv(SlotsVecEnv):
@@ -23,6 +33,9 @@ class SharedUsersVecEnv(SlotsVecEnv):
         num_actions = int(first.single_action_space.nvec[0])
         if any((batch.single_action_space.nvec != num_actions).any() for batch in batches):
             raise ValueError("Every variant must offer the same number of candidates.")
+        for env in (batch.envs[0] for batch in batches if not isinstance(batch, ProblemVectorEnv)):
+            for _, reward, *_ in random_steps(env):  # Refuse before the run has a folder, where that can be seen.
+                _check_reward(env, reward)
         slots = [batch.num_envs * len(batch.single_action_space.nvec) for batch in batches]
         own_space = feature_space(first.get_attr("problem")[0].columns, num_actions)
         super().__init__(batches, slots, own_space, spaces.Discrete(num_actions))
@@ -40,7 +53,10 @@ class SharedUsersVecEnv(SlotsVecEnv):
         observations, rewards, dones = [], [], []
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for batch, slots in zip(self.batches, self._slots, strict=True):
-            rows, _, terminated, truncated, _ = batch.step(self._actions[slots].reshape(batch.num_envs, -1))
+            rows, paid, terminated, truncated, _ = batch.step(self._actions[slots].reshape(batch.num_envs, -1))
+            if not isinstance(batch, ProblemVectorEnv):
+                for env, reward in zip(batch.envs, paid, strict=True):
+                    _check_reward(env, reward)
             num_users = len(batch.single_action_space.nvec)
             for _, over_macro in batch.call("contributions"):
                 rewards += [over_macro, np.zeros(num_users - len(over_macro))]  # Absent users get nothing.

@@ -1,0 +1,160 @@
+"""What stands between a policy and a problem: which wrappers count, what they change, and copies of them."""
+
+import copy
+import io
+import pickle
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import cloudpickle
+import gymnasium
+import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
+
+from wbba_env.problems.core.env import ProblemEnv
+from wbba_env.problems.core.episodes import layers, reconfigure, reshaping_layers
+
+# These hold files or windows, or cut episodes short, so a copy goes without them.
+_LEFT_BEHIND = ("HumanRendering", "Monitor", "RecordVideo", "RenderCollection", "TimeLimit")
+# The libraries' wrappers that change nothing that a policy sees or does.
+HARMLESS = (
+    *_LEFT_BEHIND,
+    *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"),
+    *("ClipReward", "NormalizeReward", "TransformReward"),
+)
+# The settings that say how a problem is shown and rewarded. The others choose its episodes.
+_INTERFACE = ("observation", "candidates", "reward", "credit")
+
+
+def _is_listed(layer: Any, names: Iterable[str]) -> bool:
+    kind = type(layer)
+    return kind.__name__ in names and kind.__module__.startswith(("gymnasium.", "stable_baselines3."))
+
+
+def _only_rewards(layer: Any) -> bool:
+    kind, base = type(layer), gymnasium.RewardWrapper
+    return kind.step is base.step and kind.reset is base.reset and not hasattr(kind, "action_masks")
+
+
+def counted_layers(env: Any) -> list[Any]:
+    """The wrappers that may change what a policy sees or does, the outermost first."""
+    return [layer for layer in layers(env) if not (_is_listed(layer, HARMLESS) or _only_rewards(layer))]
+
+
+def _itself(value: Any) -> Any:
+    return value
+
+
+class _Copier(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        return (_itself, (value.env,)) if _is_listed(value, _LEFT_BEHIND) else super().reducer_override(value)
+
+
+def stored_copy(env: Any) -> bytes:
+    """The pickle of an environment, from its outermost counted wrapper inwards."""
+    stream = io.BytesIO()
+    _Copier(stream).dump([*counted_layers(env), env.unwrapped][0])
+    return stream.getvalue()
+
+
+class _Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Keeps the observations and actions that pass, and on request the masks."""
+
+    def __init__(self, env: Any, masks: bool) -> None:
+        super().__init__(env)
+        self.passed: list[Any] = []
+        self._masks = masks
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self)["env"], name)
+
+    def _keep(self, observation: Any, ended: bool) -> None:
+        self.passed.append(copy.deepcopy(observation))
+        if self._masks and not ended:
+            self.passed.append(np.array(self.env.get_wrapper_attr("action_masks")(), bool).ravel())
+
+    def reset(self, **arguments: Any) -> Any:
+        observation, info = self.env.reset(**arguments)
+        self.passed = []
+        self._keep(observation, ended=False)
+        return observation, info
+
+    def step(self, action: Any) -> Any:
+        self.passed.append(np.array(action, float))
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self._keep(observation, terminated or truncated)
+        return observation, reward, terminated, truncated, info
+
+
+def random_steps(env: Any) -> Iterator[Any]:
+    """What each step of one seeded episode of random actions returns."""
+    env.reset(seed=0)
+    space = copy.deepcopy(env.action_space)
+    space.seed(0)
+    ended = False
+    while not ended:
+        yield (step := env.step(space.sample()))
+        ended = step[2] or step[3]
+
+
+def _changed_in_play(env: Any, masks: bool) -> list[Any]:
+    """The wrappers that change something in one episode. This uses ``env`` up."""
+    wrappers = list(layers(env))
+    env.unwrapped.render_mode = None
+    recorders = [_Recorder(env, masks)]
+    for layer in wrappers:
+        layer.env = _Recorder(layer.env, masks)
+        recorders.append(layer.env)
+    list(random_steps(recorders[0]))
+    same = [data_equivalence(outer.passed, inner.passed, exact=True) for outer, inner in pairwise(recorders)]
+    return [layer for layer, unchanged in zip(wrappers, same, strict=True) if not unchanged]
+
+
+def altering_wrappers(env: Any, masks: bool = False) -> list[str]:
+    """The names of the wrappers that change observations or actions, or with ``masks`` the action masks.
+
+    Their classes and spaces tell of some. The others are watched in one episode of a copy, and count if they cannot be.
+    """
+    found, counted = reshaping_layers(env), counted_layers(env)
+    if any(layer not in found for layer in counted):
+        try:
+            found += _changed_in_play(pickle.loads(stored_copy(env)), masks)
+        except Exception:  # A user's wrapper can fail in any way.
+            found = counted
+    return list(dict.fromkeys(type(layer).__name__ for layer in found))
+
+
+def pays_own_reward(env: Any, reward: float) -> bool:
+    """Where all users choose at once: whether the step just taken paid what ``contributions()`` divides among them."""
+    return bool(np.isclose(reward, env.unwrapped._batch.info()["sum_log_rate"], rtol=1e-6))
+
+
+def take_episodes(core: ProblemEnv, source: ProblemEnv) -> bool:
+    """Give ``core`` the episodes of ``source``, which is used up. False if its spaces could not stay as they are."""
+    own = core._batch
+    reconfigure(source, **{name: x for name, x in vars(own.settings).items() if name in _INTERFACE})
+    kept = {"observation_space": core.observation_space, "action_space": core.action_space}
+    vars(core).update(vars(source) | kept)
+    return (own.observation_space, own.action_space) == (core._batch.observation_space, core._batch.action_space)
+
+
+def _masks_once_started(core: ProblemEnv) -> Any:
+    core._batch.check_started(0)
+    return type(core).action_masks(core)
+
+
+@contextmanager
+def unstarted(cores: Iterable[ProblemEnv]) -> Iterator[None]:
+    """For a while, these have no episode: reading one before a reset raises ``ResetNeeded``."""
+    before = [(core, dict(vars(core))) for core in cores]
+    try:
+        for core, _ in before:
+            masks = partial(_masks_once_started, core)
+            vars(core).update(_batch=core._new_batch(1), _slot=0, _running=False, action_masks=masks)
+        yield
+    finally:
+        for core, attributes in before:
+            core.__dict__ = attributes
