@@ -5,7 +5,7 @@ From a shell: wbba bench --policies examples/own_policy.py:one_per_cell examples
 
 import numpy as np
 
-from wbba_bench import benchmark
+from wbba_bench import benchmark, on_network
 from wbba_env import COLUMNS, Network
 
 
@@ -28,4 +28,4 @@ class Cautious:
 
 
 if __name__ == "__main__":
-    print(benchmark([one_per_cell, Cautious(), "distributed"], networks=50, against="distributed"))
+    print(benchmark([on_network(one_per_cell), Cautious(), "distributed"], networks=50, against="distributed"))

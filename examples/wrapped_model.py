@@ -18,5 +18,5 @@ def make_env() -> gym.Env:
 steps = int(sys.argv[1]) if sys.argv[1:] else 100_000
 model = PPO("MlpPolicy", VecNormalize(DummyVecEnv([make_env] * 4)), n_steps=512, seed=0, device="cpu").learn(steps)
 
-# The model plays make_env() and brings its normaliser. The rule meets the same networks.
-print(benchmark({"wrapped PPO": model, "threshold": "threshold"}, env=make_env, networks=50, against="threshold"))
+# The model brings its id, its wrappers and its normaliser. The rule meets the same networks.
+print(benchmark({"wrapped PPO": model, "threshold": "threshold"}, networks=50, against="threshold"))

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from wbba_bench.policies.contenders import Policies, resolve_all
+from wbba_bench.policies.matching import default_env
 from wbba_bench.report.output import check_folder
 from wbba_bench.report.results import RESULTS_FILE, Results, file_names
 from wbba_bench.runner.plan import make_plan
-from wbba_bench.runner.scenarios import EnvLike, env_name, make_scenarios
-from wbba_bench.runner.sweep import run_sweep
+from wbba_bench.runner.sweep import discard_parts, run_sweep
+from wbba_bench.scenarios import EnvLike, env_name, grid, make_scenarios
 from wbba_env import Network, NetworkGenerator
 from wbba_env.checks import check_choice, check_integer
 from wbba_env.model.config import ConfigLike
@@ -29,7 +30,7 @@ def benchmark(
     seed: int = 0,
     split: str = "test",
     against: str = "sinr",
-    env: EnvLike = "offloading",
+    env: EnvLike | None = None,
     candidates: int | str | None = None,
     config: ConfigLike | None = None,
     layout: LayoutLike | None = None,
@@ -48,17 +49,21 @@ def benchmark(
 ) -> Results:
     """Compare policies on the same networks, over every combination of the settings that are given as lists.
 
+    A row equals what a plain loop over the same seeds gives, or the call is refused and says what to pass.
+
     Args:
         policies: a list, or a mapping from label to policy. Each is a reference policy's name (with settings,
             as in ``"cre:bias_db=6"``), a shipped agent, a run folder, a Stable-Baselines3 model or its ``.zip``,
-            an object with ``predict``, or a function from `Network` to association. In a mapping, a list holds
-            one policy for each training seed. The two policies that anchor the score are always added.
+            an object with ``predict``, or a function, which `on_observation` or `on_network` declares.
+            In a mapping, a list holds one policy for each training seed.
+            The two policies that anchor the score are always added.
         networks: how many: by default 200, 20 trajectories for ``hetnet``, or 1 for a single still `Network`.
         seed: picks the set of networks. Set 0 of the ``test`` split is the one to publish.
         split: ``test``, or ``validation`` for tuning.
         against: the policy that win rates and leads refer to.
         env: a registered id that is built on ours, a short name such as ``hetnet``, or a function that returns
-            a wrapped environment.
+            a wrapped environment. Without it, a model plays the id and the wrappers that it trained with,
+            and the table is that of ``offloading`` if it can hold the model.
         network: a `Network` or a generator, instead of random networks.
         jobs: processes to use; -1 for one per core.
         scheduler: the address of a Dask scheduler to use instead.
@@ -67,19 +72,26 @@ def benchmark(
         settings: further arguments of the environment, such as ``measurement_noise_db`` or ``load``.
 
     The other arguments go to the environment too. One that is left out keeps the environment's own default.
+
+    Returns:
+        The `Results`, with a row for each scenario and policy.
     """
     axes = {"backhaul": backhaul, "num_small_cells": num_small_cells, "num_users": num_users, "speed_mps": speed_mps}
     timing = {"handover_loss": handover_loss, "periods": periods, "period_s": period_s, "mobility": mobility}
     source = {"candidates": candidates, "config": config, "layout": layout, "network": network}
     split = check_choice("split", split, ("test", "validation"))
-    scenarios = make_scenarios(env, axes | timing | source | settings, check_integer("seed", seed, 0), split)
+    settings = axes | timing | source | settings
+    contenders = resolve_all([] if policies is None else policies)
+    chosen = default_env(contenders, grid(settings)[0]) if env is None else env
+    scenarios = make_scenarios(chosen, settings, check_integer("seed", seed, 0), split, given=env is not None)
     problem = scenarios[0].problem
     if networks is None:
         fixed = isinstance(generator_of(scenarios[0].sample.unwrapped), FixedNetwork)
         nothing_varies = fixed and problem.decides == "snapshot" and not any(each.noise_db for each in scenarios)
         networks = 1 if nothing_varies else problem.episodes
-    contenders = resolve_all(problem.policies if policies is None else policies)
-    plan = make_plan(contenders, scenarios, env_name(env), networks, against)
+    if policies is None:
+        contenders = resolve_all(problem.policies)
+    plan = make_plan(contenders, scenarios, env_name(chosen), networks, against)
     folder = None if out is None else Path(out)
     if folder:
         check_folder(folder, RESULTS_FILE, file_names(plan.request, plan.schema), plan.request, overwrite)
@@ -87,4 +99,5 @@ def benchmark(
     results = plan.results(iter(measured))
     if folder:
         results.save(folder)
+        discard_parts(folder / "parts")
     return results

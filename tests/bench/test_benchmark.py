@@ -107,6 +107,19 @@ def test_bad_input_is_named(arguments, message):
         benchmark(**arguments)
 
 
+def test_results_become_a_data_frame_and_a_figure():
+    results = benchmark(["cre"], num_users=[5, 8], num_small_cells=2, networks=3)
+    frame = results.to_pandas()
+    assert len(frame) == 2 * 3 * 3
+    own = frame[(frame.policy == "cre") & (frame.num_users == 8)]
+    assert own.sum_log_rate.mean() == pytest.approx(results.row("cre", num_users=8)["sum_log_rate"])
+    assert own.network_seed.tolist() == [network_seed("test", i) for i in range(3)]
+    assert [label.get_text() for label in results.plot().axes[0].get_yticklabels()] == ["sinr", "cre", "optimum"]
+    assert results.plot("curves").axes[0].get_xlabel() == "Users"
+    with pytest.raises(ValueError, match="kind must be one of"):
+        results.plot("queues")
+
+
 def test_json_is_strict():
     document = benchmark(["macro"], num_users=3, networks=1).to_json(per_network=True)
     assert json.loads(json.dumps(document, allow_nan=False)) == document

@@ -15,6 +15,7 @@ from wbba_bench.comparison import benchmark
 from wbba_bench.policies.assignments import parse_assignments
 from wbba_bench.policies.contenders import importable
 from wbba_bench.report.results import Results
+from wbba_bench.scenarios import DEFAULT_ENV
 from wbba_bench.suite.report import SuiteResults
 from wbba_bench.suite.running import run_suite
 from wbba_env.problems.registry import find_spec, problem_of
@@ -56,10 +57,12 @@ def _network_settings(args: Namespace, env: str) -> dict[str, Any]:
 def _one_environment(args: Namespace) -> Results:
     if args.quick:
         raise ValueError("--quick goes with --suite. For a first look at one environment, lower --networks.")
-    env = args.env or "offloading"
+    if args.tasks:
+        raise ValueError("--tasks goes with --suite. Name one environment with --env.")
+    env = args.env or DEFAULT_ENV
     policies = args.policies or with_references(list(problem_of(find_spec(env)).agents), env)
     settings = _network_settings(args, env) | environment_flags(args) | given(args, _OF_ANY_RUN)
-    return benchmark(policies, env=env, against=args.against, progress=True, **settings)
+    return benchmark(policies, env=args.env, against=args.against, progress=True, **settings)
 
 
 def _suite(args: Namespace) -> SuiteResults:
@@ -67,7 +70,7 @@ def _suite(args: Namespace) -> SuiteResults:
     against = {} if args.against == "sinr" else {"against": args.against}
     if fixed := given(args, ["env"]) | environment_flags(args) | source | drawn | radio_settings(args) | against:
         raise ValueError(f"The suite fixes its own settings, so --{next(iter(fixed)).replace('_', '-')} cannot be set.")
-    return run_suite(args.policies or [], quick=args.quick, progress=True, **given(args, _OF_ANY_RUN))
+    return run_suite(args.policies or [], tasks=args.tasks, quick=args.quick, progress=True, **given(args, _OF_ANY_RUN))
 
 
 def run(args: Namespace) -> None:

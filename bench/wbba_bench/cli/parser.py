@@ -99,6 +99,7 @@ def _bench(parser: ArgumentParser) -> None:
     add("--split", choices=("test", "validation"), default="test", help="tune on validation networks (test)")
     add("--against", default="sinr", metavar="POLICY", help="the policy that wins and leads refer to (sinr)")
     add("--suite", action="store_true", help="run every task and shift; --policies join the tasks that they fit")
+    add("--tasks", nargs="+", metavar="TASK", help="with --suite: only these tasks, such as association traffic (all)")
     add("--quick", action="store_true", help="with --suite: a few short episodes, for a first look")
     add(
         "--out",

@@ -18,9 +18,9 @@ from wbba_bench.cli.networks import given, network_arguments
 from wbba_bench.cli.user_table import check_table_name, write_table
 from wbba_bench.cli.waiting import said_if_slow
 from wbba_bench.policies.contenders import Contender, resolve
-from wbba_bench.policies.entries import enter
+from wbba_bench.policies.matching import match
 from wbba_bench.runner.measurement import measure
-from wbba_bench.runner.scenarios import Scenario
+from wbba_bench.scenarios import Scenario
 from wbba_env import Allocation, Network
 from wbba_env.checks import check_choice
 from wbba_env.files.storage.archive import stamped
@@ -90,8 +90,9 @@ def _decide(contender: Contender, network: Network, backhaul: str) -> Allocation
     if isinstance(contender.policy, str):
         find_policy(contender.policy, problem_of(spec), contender.settings)
         return solve(network, contender.policy, backhaul, **contender.settings)
-    entry = enter(contender, Scenario(spec, {"network": network, "backhaul": backhaul}))
-    return network.allocate(measure(entry, range(1))["association"], backhaul)
+    player = match(contender, Scenario(spec, {"network": network, "backhaul": backhaul}, given=False))
+    player.warn()
+    return network.allocate(measure(player, range(1))["association"], backhaul)
 
 
 def _rate_figures(network: Network, result: Allocation) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from wbba_bench.policies.assignments import parse_assignments
 from wbba_bench.policies.contenders import importable
 from wbba_bench.runner.execution import run_calls
 from wbba_bench.runner.plan import check_size
-from wbba_bench.runner.scenarios import Scenario
+from wbba_bench.scenarios import Scenario
 from wbba_env.checks import check_integer, require
 from wbba_env.rendering.scene import printable
 from wbba_env.sources.seeds import MAX_NETWORKS

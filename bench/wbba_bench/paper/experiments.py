@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wbba_bench.policies.contenders import resolve
-from wbba_bench.policies.entries import enter
+from wbba_bench.policies.matching import match
 from wbba_bench.report.statistics import interval, resamples
-from wbba_bench.runner.scenarios import Scenario
 from wbba_bench.runner.sweep import Job, run_sweep
+from wbba_bench.scenarios import Scenario
 from wbba_env.checks import Floats, Ints
 from wbba_env.files.storage.archive import Arrays
 from wbba_env.problems.registry import find_spec
@@ -91,7 +91,7 @@ def _job(point: Point, effort: Effort) -> Job:
     settings = sizes | {"backhaul": point.backhaul, "config": {"num_antennas": point.antennas}}
     scenario = Scenario(find_spec("offloading"), settings)
     networks = effort.bonmin_networks if point.policy == "bonmin" else effort.networks
-    return Job(enter(contender, scenario), networks)
+    return Job(match(contender, scenario), networks)
 
 
 class Sample:

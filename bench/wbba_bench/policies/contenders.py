@@ -1,4 +1,4 @@
-"""The kinds of policy that can be compared, and how each is named."""
+"""What a user passes as a policy, and how each is named."""
 
 import inspect
 import json
@@ -18,8 +18,10 @@ from wbba_agents.learning.runs import RUN_FILE
 from wbba_baselines import ReferencePolicy
 from wbba_baselines.catalogue import NAMES, check_policy
 from wbba_bench.policies.assignments import parse_assignments
+from wbba_bench.policies.kinds import NETWORK, Declared
 from wbba_bench.policies.models import adopt, is_model
 from wbba_bench.policies.saved_models import open_model
+from wbba_bench.policies.training import Training
 from wbba_env.checks import check_choice
 
 Policies = Sequence[Any] | Mapping[str, Any]
@@ -27,13 +29,15 @@ Policies = Sequence[Any] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Contender:
-    """A policy under a label.
+    """A policy as it was passed, under a label.
 
     Attributes:
-        policy: a reference policy's name, an `Agent`, a `Model`, an object with ``predict`` or a function.
+        policy: a reference policy's name, an `Agent`, a `VectorPolicy`, an object with ``predict`` or a function.
         settings: those of a reference policy.
         family: shared by policies that differ only in their training seed.
         sees_truth: whether a reference policy is spared the measurement noise.
+        kind: as the user declared it.
+        training: of a Stable-Baselines3 model.
     """
 
     label: str
@@ -41,6 +45,8 @@ class Contender:
     settings: dict[str, Any] = field(default_factory=dict)
     family: str | None = None
     sees_truth: bool = False
+    kind: str | None = None
+    training: Training | None = None
 
 
 def _settings(assignments: str) -> dict[str, Any]:
@@ -63,18 +69,22 @@ def _run_folder(folder: Path) -> Contender:
     return Contender(str(folder), agent, family=family)
 
 
+def _model(label: str, policy: Any, training: Training) -> Contender:
+    return Contender(label, policy, training=training)
+
+
 def importable(folder: Path) -> None:
     """Let the user's modules in ``folder`` be imported, now and later, here and in worker processes."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
 
 
-def _imported(place: str, name: str) -> Any:
+def _imported(source: str, name: str) -> Any:
     """The object ``name`` in a Python file or module that the user named."""
-    importable(Path(place).resolve().parent if place.endswith(".py") else Path.cwd())
-    members = runpy.run_path(place) if place.endswith(".py") else vars(import_module(place))
+    importable(Path(source).resolve().parent if source.endswith(".py") else Path.cwd())
+    members = runpy.run_path(source) if source.endswith(".py") else vars(import_module(source))
     if name not in members:
-        raise ValueError(f"{place} defines nothing named {name!r}.")
+        raise ValueError(f"{source} defines nothing named {name!r}.")
     return members[name]() if inspect.isclass(members[name]) else members[name]
 
 
@@ -85,24 +95,29 @@ def _from_text(text: str) -> list[Contender]:
     if text in SHIPPED_AGENTS:
         return [Contender(text, load_agent(text))]
     if is_saved_model(Path(text)):
-        return [Contender(text, open_model(Path(text), {}))]
+        return [_model(text, *open_model(Path(text), {}))]
     if Path(text).exists():
         runs = sorted(path.parent for path in Path(text).glob(f"seed-*/{RUN_FILE}"))
         return [_run_folder(folder) for folder in runs or [Path(text)]]
     if saved := re.fullmatch(r"(.+\.zip)(?::(.+))?", text):
         Path(saved[1]).stat()  # Names a missing file.
-        return [Contender(saved[1], open_model(Path(saved[1]), _settings(saved[2])))]
-    place, _, attribute = text.rpartition(":")
-    if not (place and attribute.isidentifier()):
+        return [_model(saved[1], *open_model(Path(saved[1]), _settings(saved[2])))]
+    source, _, attribute = text.rpartition(":")
+    if not (source and attribute.isidentifier()):
         check_choice("A policy that is not a run folder, a .zip or FILE.py:NAME", name, (*NAMES, *SHIPPED_AGENTS))
         raise ValueError(f"{name} takes no settings, got {rest!r}.")
-    return _labelled(attribute, _imported(place, attribute))
+    return _labelled(attribute, _imported(source, attribute))
 
 
 def resolve(policy: Any) -> list[Contender]:
     """One contender; several for a folder of runs with different seeds."""
     if isinstance(policy, str | PathLike):
         return _from_text(str(policy))
+    if isinstance(policy, Declared):
+        [found] = resolve(policy.policy)
+        if found.training and policy.kind == NETWORK:
+            raise ValueError(f"{found.label} is a model, which reads observations. Pass it without on_network.")
+        return [replace(found, kind=policy.kind)]
     if isinstance(policy, ReferencePolicy):
         return [Contender(policy.policy, policy.policy, policy.settings)]
     if not (hasattr(policy, "predict") or callable(policy)):
@@ -110,14 +125,15 @@ def resolve(policy: Any) -> list[Contender]:
             f"A policy must be a name, a run folder, an object with predict() or a function; got {policy!r}."
         )
     label = getattr(policy, "__name__", type(policy).__name__)
-    return [Contender(label, adopt(policy) if is_model(policy) else policy)]
+    owner = getattr(policy, "__self__", policy) if label == "predict" else policy
+    return [_model(label, *adopt(owner)) if is_model(owner) else Contender(label, policy)]
 
 
 def _labelled(label: str, policy: Any) -> list[Contender]:
     """The contenders under one label. A list holds one policy for each training seed."""
     if isinstance(policy, list | tuple) and policy:
         members = [contender for member in policy for contender in resolve(member)]
-        return [replace(member, label=f"{label}/{place}", family=label) for place, member in enumerate(members)]
+        return [replace(member, label=f"{label}/{i}", family=label) for i, member in enumerate(members)]
     found = resolve(policy)
     return [replace(c, label=f"{label}/{Path(c.label).name}" if found[1:] else label) for c in found]
 

@@ -16,7 +16,10 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from gymnasium import Space
+from gymnasium import Env, Space
+
+from wbba_env.problems.core.env import ProblemEnv
+from wbba_env.problems.core.wrapping import unstarted
 
 Reseed = Callable[[int], None]
 
@@ -67,6 +70,7 @@ class _Survey(cloudpickle.Pickler):
         generators: the random generators and spaces that are copied with it.
         modules: the names of those that define its functions and classes.
         logs: the lists that are still empty.
+        envs: the unwrapped environments.
     """
 
     def __init__(self, stream: io.BytesIO) -> None:
@@ -74,25 +78,29 @@ class _Survey(cloudpickle.Pickler):
         self.generators: dict[int, Any] = {}
         self.modules: set[str] = set()
         self.logs: dict[int, list[Any]] = {}
+        self.envs: dict[int, ProblemEnv] = {}
 
     def persistent_id(self, value: Any) -> None:
         if type(value) is list and not value:
             self.logs[id(value)] = value
         elif _is_generator(value) or issubclass(type(value), Space):
             self.generators[id(value)] = value
+        elif issubclass(type(value), ProblemEnv):
+            self.envs[id(value)] = value
         elif issubclass(type(value), types.FunctionType | type):
             self.modules.add(value.__module__)
 
 
 class Isolated:
-    """A user's policy as it was when the benchmark began.
+    """A user's policy as it was when the benchmark began. ``env`` is the environment object that the user passed.
 
     Attributes:
         stored: its pickle; None if it has none, and must be played as it is.
     """
 
-    def __init__(self, policy: Any) -> None:
+    def __init__(self, policy: Any, env: Any = None) -> None:
         self._original = policy
+        self._passed = [] if env is None else [env.unwrapped]
         self._modules: list[str] = []
         self._logs: list[list[Any]] = []
         self._fault = ""
@@ -101,7 +109,8 @@ class Isolated:
         try:
             survey.dump(policy)
             logs = list(survey.logs.values())
-            stored = cloudpickle.dumps((policy, list(survey.generators.values()), logs))
+            held = None if env is None or survey.envs.pop(id(env.unwrapped), None) is None else env
+            stored = cloudpickle.dumps((policy, held, [*survey.envs.values()], [*survey.generators.values()], logs))
             pickle.loads(stored)
         except Exception as error:  # Pickling can fail in any way.
             self._fault = str(error)
@@ -113,28 +122,43 @@ class Isolated:
     def __getstate__(self) -> dict[str, Any]:
         if self.stored is None:
             raise pickle.PicklingError(self._fault)
-        return vars(self) | {"_original": None, "_logs": []}
+        return vars(self) | {"_original": None, "_logs": [], "_passed": []}
+
+    def state_of(self, copy: Any) -> bytes | None:
+        """What a copy holds at present, to tell whether playing changes it."""
+        with suppress(Exception):  # Pickling can fail in any way.
+            return cloudpickle.dumps(copy) if self.stored else None
+        return None
 
     @contextmanager
-    def copy(self, hand_back: bool = True) -> Iterator[tuple[Any, Reseed]]:
-        """A copy to play, and the function to call before each episode.
+    def copy(self, hand_back: bool = True) -> Iterator[tuple[Any, Any, Reseed]]:
+        """A copy to play, its copy of ``env`` if it holds that, and the function to call before each episode.
 
+        Any other environment within its reach has no episode meanwhile, so that it cannot be read by mistake.
         What the copy appends to a list that began empty is handed back to the user's list, in this process.
         """
-        policy, generators, logs = (self._original, [], []) if self.stored is None else pickle.loads(self.stored)
+        as_it_is: Any = self._original, None, [], [], []
+        policy, env, others, generators, logs = pickle.loads(self.stored) if self.stored else as_it_is
         salts = [_salt(generator) for generator in generators]
-        with shared_generators(self._modules) as reseed_shared:
+        of_modules = [x.unwrapped for _, x in _globals(self._modules) if issubclass(type(x), Env)]
+        idle = {id(core): core for core in (*others, *self._passed, *of_modules) if isinstance(core, ProblemEnv)}
+        with shared_generators(self._modules) as reseed_shared, unstarted(idle.values()):
 
             def reseed(seed: int) -> None:
                 reseed_shared(seed)
-                for place, (generator, salt) in enumerate(zip(generators, salts, strict=True)):
-                    _seed(generator, seed, place, salt)
+                for i, (generator, salt) in enumerate(zip(generators, salts, strict=True)):
+                    _seed(generator, seed, i, salt)
 
             try:
-                yield policy, reseed
+                yield policy, env, reseed
             finally:
                 for original, log in zip(self._logs if hand_back else [], logs, strict=False):
                     original.extend(log)
+
+
+def _globals(modules: list[str]) -> list[tuple[str, Any]]:
+    members = {module: getattr(sys.modules.get(module), "__dict__", {}) for module in modules}
+    return [(f"{module}.{name}", value) for module in modules for name, value in list(members[module].items())]
 
 
 @contextmanager
@@ -143,11 +167,9 @@ def shared_generators(modules: list[str]) -> Iterator[Reseed]:
     found = {"numpy": np.random.mtrand._rand, "random": random.random.__self__}  # type: ignore[attr-defined]
     with suppress(KeyError):
         found["torch"] = sys.modules["torch"].default_generator
-    for module in modules:
-        members = getattr(sys.modules.get(module), "__dict__", {})
-        for name, value in list(members.items()):
-            if _is_generator(value) and not any(value is known for known in found.values()):
-                found[f"{module}.{name}"] = value
+    for name, value in _globals(modules):
+        if _is_generator(value) and not any(value is known for known in found.values()):
+            found[name] = value
     states = {name: _state(generator) for name, generator in found.items()}
 
     def reseed(seed: int) -> None:

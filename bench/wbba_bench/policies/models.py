@@ -1,24 +1,30 @@
-"""Stable-Baselines3 models, with what they need of the wrappers that they trained behind."""
+"""Stable-Baselines3 models, with the vector wrappers that they trained behind."""
 
 import copy
-import inspect
 import pickle
 import sys
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 
 import gymnasium
 import joblib
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.wrappers import NormalizeObservation
 
-from wbba_env.problems.core.episodes import layers, reshaping_layers
+from wbba_bench.policies.kinds import Act, action_masks, parameters
+from wbba_bench.policies.training import Training
+from wbba_env.problems.observations.raw import split_users
 
-_LIBRARIES = ("stable_baselines3", "sb3_contrib", "gymnasium", "wbba_")
+_LIBRARIES = ("stable_baselines3", "sb3_contrib", "wbba_")
+_HARMLESS = ("VecCheckNan", "VecMonitor", "VecVideoRecorder")
+_GIVE_BACK = (
+    'Give them back with model.set_env(VecNormalize.load("vecnormalize.pkl", vec_env)), '
+    'or pass "model.zip:normaliser=FILE".'
+)
 
 
 def is_model(policy: Any) -> bool:
@@ -26,16 +32,12 @@ def is_model(policy: Any) -> bool:
     return base is not None and isinstance(policy, base.BaseAlgorithm)
 
 
-def normalising_layers(env: Any) -> list[Any]:
-    """Each ``NormalizeObservation`` around an environment, the outermost first."""
-    return [layer for layer in layers(env) if isinstance(layer, NormalizeObservation)]
-
-
 class Normaliser:
     """What a ``VecNormalize`` does to observations, frozen. Its pickle leaves its environments behind."""
 
-    def __init__(self, pickled: bytes) -> None:
+    def __init__(self, pickled: bytes, source: str) -> None:
         self._pickled = pickled
+        self.source = source
         state = vars(pickle.loads(pickled))
         self.identity = joblib.hash([state.get(name) for name in ("norm_obs", "obs_rms", "clip_obs", "epsilon")])
 
@@ -44,132 +46,159 @@ class Normaliser:
         return pickle.loads(self._pickled).normalize_obs
 
 
+def frame_stack(stacked: gymnasium.Space[Any], single: Any) -> Any:
+    """A maker of the stacks by which ``VecFrameStack`` turns the space ``single`` into ``stacked``, if any does."""
+    from stable_baselines3.common.vec_env import StackedObservations
+
+    with suppress(TypeError, ValueError):  # Not every space can be stacked.
+        frames = gymnasium.spaces.flatdim(stacked) // gymnasium.spaces.flatdim(single)
+        for order in ("last", "first") if frames else ():
+            if StackedObservations(1, frames, single, order).stacked_observation_space == stacked:
+                return partial(StackedObservations, n_stack=frames, observation_space=single, channels_order=order)
+    return None
+
+
 @dataclass
-class Model:
-    """A model's policy. It predicts for a batch of observations, as the environment gives them.
+class VectorPolicy:
+    """A model's policy, which predicts for a batch of observations.
 
     Attributes:
         stages: a `Normaliser` for each ``VecNormalize`` and a maker of stacks for each ``VecFrameStack``,
             the innermost first.
         observation_space: the one beneath those.
-        wrappers: the names of the Gymnasium wrappers that changed its observations or actions.
-        statistics: those of each ``NormalizeObservation`` among them, the outermost first.
     """
 
     policy: Any
     observation_space: gymnasium.Space[Any]
     action_space: gymnasium.Space[Any]
     stages: list[Any] = field(default_factory=list)
-    wrappers: list[str] = field(default_factory=list)
-    statistics: list[Any] = field(default_factory=list)
 
-    def predict(self, observations: Any, state: Any, episode_start: Any, action_masks: Any) -> tuple[Any, Any]:
-        """``state`` is None at the start of an episode, and afterwards what the last call returned."""
-        fresh_stacks: dict[int, Any] = {}
-        memory, stacks = state or (None, fresh_stacks)
-        for place, stage in enumerate(self.stages):
-            if isinstance(stage, Normaliser):
-                observations = stage.apply(observations)
-            elif place in stacks:
-                count = len(episode_start)
-                observations, _ = stacks[place].update(observations, np.zeros(count, bool), [{}] * count)
-            else:
-                stacks[place] = stage(len(episode_start))
-                observations = stacks[place].reset(observations)
-        masks = {"action_masks": action_masks()} if self._takes_masks() else {}
-        actions, memory = self.policy.predict(observations, memory, episode_start, deterministic=True, **masks)
-        return actions, (memory, stacks)
+    @property
+    def takes_masks(self) -> bool:
+        return "action_masks" in parameters(self.policy.predict)
 
-    def _takes_masks(self) -> bool:
-        return "action_masks" in inspect.signature(self.policy.predict).parameters
+    def observing(self, env: Any, per_user: bool) -> Act:
+        """A function that takes one episode's decisions."""
+        count = len(env.action_space.nvec) if per_user else 1
+        stages = [stage if isinstance(stage, Normaliser) else stage(count) for stage in self.stages]
+        takes_masks, state, first = self.takes_masks, None, True
+
+        def act(observation: Any) -> Any:
+            nonlocal state, first
+            batch = _as_batch(split_users(observation, count) if per_user else [observation])
+            for stage in stages:
+                if isinstance(stage, Normaliser):
+                    batch = stage.apply(batch)
+                else:
+                    batch = stage.reset(batch) if first else stage.update(batch, np.zeros(count, bool), [{}] * count)[0]
+            masks = {"action_masks": action_masks(env, count)} if takes_masks else {}
+            actions, state = self.policy.predict(batch, state, np.full(count, first), deterministic=True, **masks)
+            first = False
+            return actions if per_user else actions[0]
+
+        return act
 
     def identity(self) -> str:
         """Pickles of tensors hold addresses, and so differ from run to run."""
         network = getattr(self.policy, "policy", self.policy)
         weights = {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
-        normalisers = [getattr(stage, "identity", None) for stage in self.stages]
-        return str(joblib.hash((repr(network), weights, normalisers, self.statistics)))
+        return str(joblib.hash((repr(network), weights, [getattr(stage, "identity", None) for stage in self.stages])))
 
 
-def _vector_layers(env: Any) -> Iterator[Any]:
-    """A ``VecEnv`` and those that it wraps, the outermost first."""
-    while env is not None:
-        yield env
-        env = vars(env).get("venv")
+def _as_batch(observations: list[Any]) -> Any:
+    if isinstance(observations[0], Mapping):
+        return {key: np.stack([each[key] for each in observations]) for key in observations[0]}
+    return np.stack(observations)
 
 
-def _frame_stack(layer: Any) -> Any:
-    """A function from the size of a batch to an empty stack like that of a ``VecFrameStack``."""
-    stacked = layer.stacked_obs
-    parts = getattr(stacked, "sub_stacked_observations", None)
-    orders = {key: "first" if part.channels_first else "last" for key, part in (parts or {"": stacked}).items()}
-    arguments = stacked.n_stack, layer.venv.observation_space, orders if parts else orders[""]
-    kind = type(stacked)
-    return lambda count: kind(count, *arguments)
+def _passes_through(layer: Any) -> bool:
+    """Whether a copy of a vector wrapper leaves one batch of observations and one of actions as they are."""
+    count, taken = layer.num_envs, list[Any]()
+    spaces = copy.deepcopy((layer.venv.observation_space, layer.venv.action_space))
+    shown, actions = (_as_batch([space.sample() for _ in range(count)]) for space in spaces)
+    step: Any = shown, np.zeros(count), np.zeros(count, bool), [{} for _ in range(count)]
+    beneath = SimpleNamespace(reset=lambda: copy.deepcopy(shown), step_wait=lambda: copy.deepcopy(step))
+    beneath.step_async = taken.append
+    trial = object.__new__(type(layer))
+    with suppress(Exception):  # A user's wrapper can fail in any way.
+        vars(trial).update(copy.deepcopy(vars(layer) | {"venv": None, "class_attributes": {}}), venv=beneath)
+        return data_equivalence([trial.reset(), trial.step(actions.copy())[0], taken], [shown, shown, [actions]], True)
+    return False
 
 
-def _take_vector_wrappers(model: Model, env: Any) -> None:
-    from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
-
-    for layer in _vector_layers(env):
-        inner = vars(layer).get("venv")
-        if isinstance(layer, VecNormalize):
-            model.stages.insert(0, Normaliser(pickle.dumps(layer)))
-        elif isinstance(layer, VecFrameStack):
-            model.stages.insert(0, _frame_stack(layer))
-            model.observation_space = layer.venv.observation_space
-        elif inner is not None and not type(layer).__module__.startswith(_LIBRARIES):
-            advice = "If it changes observations or actions, do the same in an object with predict(), and pass that."
-            warnings.warn(f"The model trained behind {type(layer).__name__}, which is left out. {advice}", stacklevel=2)
-
-
-def _take_wrappers(model: Model, env: Any) -> None:
-    *_, innermost = _vector_layers(env)
-    members = vars(innermost).get("envs") or [None]
-    model.wrappers = [
-        type(layer).__name__
-        for layer in layers(members[0])
-        if layer in reshaping_layers(members[0]) or _changes_first_observation(layer)
-    ]
-    model.statistics = [copy.deepcopy(layer.obs_rms) for layer in normalising_layers(members[0])]
-
-
-def _changes_first_observation(layer: Any) -> bool:
-    """Whether a user's wrapper changes observations without saying so by its class or its space."""
-    if type(layer).__module__.startswith(_LIBRARIES) or type(layer).reset is gymnasium.Wrapper.reset:
-        return False
-    try:
-        outer = copy.deepcopy(layer)
-        given, _ = outer.reset(seed=0)
-        return not data_equivalence(given, outer.env.reset(seed=0)[0])
-    except Exception:  # A wrapper that cannot be copied cannot be tried.
-        return False
-
-
-def was_normalised(model: Any) -> bool:
-    """Whether the last observation that a model kept shows that it trained behind ``VecNormalize``."""
+def _was_normalised(model: Any) -> bool | None:
+    """Whether the last observations that a model kept show ``VecNormalize``; None if they cannot tell."""
     original, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
+    off_policy = hasattr(model, "learning_starts")  # Such a model keeps an original either way.
     if original is None:
         return False
-    if seen is None:  # Off-policy models keep an original either way.
-        return not hasattr(model, "learning_starts")
+    if seen is None:
+        return None if off_policy else True
     space = model.observation_space
+    parts = [(seen[key], space[key]) for key in seen] if isinstance(seen, Mapping) else [(seen, space)]
+    if any(hasattr(box, "low") and (x.min() < box.low.min() or x.max() > box.high.max()) for x, box in parts):
+        return True
     if isinstance(seen, Mapping):
-        return any(seen[key].dtype != original[key].dtype or seen[key][0] not in space[key] for key in seen)
+        return any(seen[key].dtype != original[key].dtype for key in seen) or (False if off_policy else None)
     # Every observation of features has a flag that is exactly 1, and no normalised one does.
-    return seen[0] not in space or bool((original == 1).any() and not (seen == 1).any())
+    return not (seen == 1).any() if (original == 1).any() else None
 
 
-def adopt(algorithm: Any) -> Model:
-    """A trained ``BaseAlgorithm`` as a `Model`."""
-    own_predict = not type(algorithm).predict.__module__.startswith(_LIBRARIES)
-    model = Model(algorithm if own_predict else algorithm.policy, algorithm.observation_space, algorithm.action_space)
-    if (env := algorithm.get_env()) is not None:
-        _take_vector_wrappers(model, env)
-        _take_wrappers(model, env)
-    if algorithm.get_vec_normalize_env() is None and was_normalised(algorithm):
-        raise ValueError(
-            "This model trained behind VecNormalize, whose statistics it has lost. Give them back with "
-            'model.set_env(VecNormalize.load("vecnormalize.pkl", vec_env)), or pass "model.zip:normaliser=FILE".'
-        )
-    return model
+def lost_normaliser(model: Any, training: Training) -> bool:
+    """Whether a model without a ``VecNormalize`` trained behind one. If that is open, ``training`` gains a doubt."""
+    if (normalised := _was_normalised(model)) is None:
+        doubt = "It plays without VecNormalize, but cannot tell whether it trained behind one"
+        training.doubts.append(f"{doubt}. If so, it needs those statistics. {_GIVE_BACK}")
+    return bool(normalised)
+
+
+def had_one_step(model: Any) -> bool | None:
+    """Whether the episodes that a model remembers all had one step."""
+    lengths = {episode["l"] for episode in getattr(model, "ep_info_buffer", None) or ()}
+    starts = getattr(model, "_last_episode_starts", None)
+    return False if starts is not None and not np.all(starts) else lengths == {1} if lengths else None
+
+
+def _training_in(env: Any, masks: bool) -> Training:
+    """Of a ``VecEnv`` that wraps no other."""
+    held = vars(env) if env is not None else {}
+    if members := held.get("envs") or [member for batch in held.get("batches", ()) for member in batch.envs]:
+        return Training.of(members, masks)
+    with suppress(Exception):  # It may have been closed, or hold no environments of Gymnasium's.
+        return Training.described(env.env_method("__str__", indices=0)[0])
+    return Training()
+
+
+def adopt(model: Any) -> tuple[VectorPolicy, Training]:
+    """What plays for a live ``BaseAlgorithm``, and what it trained in."""
+    from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
+
+    own_predict = not type(model).predict.__module__.startswith(_LIBRARIES)
+    policy = VectorPolicy(model if own_predict else model.policy, model.observation_space, model.action_space)
+    env, doubts = model.get_env(), []
+    while isinstance(env, VecEnvWrapper):
+        name = type(env).__name__
+        if isinstance(env, VecFrameStack) and (stack := frame_stack(env.observation_space, env.venv.observation_space)):
+            policy.stages.insert(0, stack)
+            policy.observation_space = env.venv.observation_space
+        elif isinstance(env, VecNormalize):
+            moments = vars(env).get("obs_rms", {})
+            counts = [rms.count for rms in (moments.values() if isinstance(moments, Mapping) else [moments])]
+            if model.num_timesteps and env.training and max(counts, default=1) < 1:
+                raise ValueError(
+                    f"This model's VecNormalize is new, and lacks the statistics of training. {_GIVE_BACK}"
+                )
+            policy.stages.insert(0, Normaliser(pickle.dumps(env), "its VecNormalize"))
+        elif name not in _HARMLESS:
+            if not _passes_through(env):
+                raise ValueError(
+                    f"This model trained behind {name}, which the benchmark cannot play. "
+                    "Do the same in a Gymnasium wrapper, and pass model.policy with that environment as env=."
+                )
+            doubts.append(f"It trained behind {name}, which changed nothing in one trial and is left out.")
+        env = env.venv
+    training = _training_in(env, policy.takes_masks)
+    training.one_step, training.doubts = had_one_step(model), doubts
+    if model.get_vec_normalize_env() is None and lost_normaliser(model, training):
+        raise ValueError(f"This model trained behind VecNormalize, whose statistics it has lost. {_GIVE_BACK}")
+    return policy, training

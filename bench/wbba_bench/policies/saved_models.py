@@ -8,7 +8,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from wbba_bench.policies.models import Model, Normaliser, was_normalised
+from wbba_bench.policies.models import Normaliser, VectorPolicy, frame_stack, had_one_step, lost_normaliser
+from wbba_bench.policies.training import Training
 from wbba_env.checks import check_choice, require
 from wbba_env.rendering.scene import printable
 
@@ -29,7 +30,7 @@ def _normaliser_beside(path: Path) -> Path:
     )
 
 
-def _read_normaliser(file: Path, space: Any) -> Normaliser:
+def _add_normaliser(policy: VectorPolicy, file: Path) -> None:
     from stable_baselines3.common.vec_env import VecNormalize
 
     stored = file.read_bytes()
@@ -39,9 +40,13 @@ def _read_normaliser(file: Path, space: Any) -> Normaliser:
         raise ValueError(f"{file} is no saved VecNormalize: {error}") from None
     if not isinstance(normaliser, VecNormalize):
         raise ValueError(f"{file} holds a {type(normaliser).__name__}, not a saved VecNormalize.")
-    if normaliser.observation_space != space:
-        raise ValueError(f"{file} normalises {normaliser.observation_space}, but the model reads {space}.")
-    return Normaliser(stored)
+    space = normaliser.observation_space
+    policy.stages.append(Normaliser(stored, str(file)))
+    if space != policy.observation_space:
+        if not (stack := frame_stack(policy.observation_space, space)):
+            raise ValueError(f"{file} normalises {space}, but the model reads {policy.observation_space}.")
+        policy.stages.append(stack)
+        policy.observation_space = space
 
 
 def _read_policy(path: Path) -> tuple[Any, dict[str, Any]]:
@@ -53,23 +58,26 @@ def _read_policy(path: Path) -> tuple[Any, dict[str, Any]]:
         assert data is not None
         kind = data["policy_class"]
         schedule = {"lr_schedule": lambda _: 0.0} if "lr_schedule" in inspect.signature(kind).parameters else {}
-        policy = kind(data["observation_space"], data["action_space"], **schedule, **data["policy_kwargs"])
+        exploration = {"use_sde": True} if data.get("use_sde") else {}
+        policy = kind(data["observation_space"], data["action_space"], **schedule | exploration | data["policy_kwargs"])
         policy.load_state_dict(weights["policy"])
     except Exception as error:  # Unpickling can fail in any way.
         raise ValueError(f"{path} cannot be opened as a Stable-Baselines3 model: {error!r}") from None
     return policy, data
 
 
-def open_model(path: Path, settings: Mapping[str, Any]) -> Model:
+def open_model(path: Path, settings: Mapping[str, Any]) -> tuple[VectorPolicy, Training]:
     """The model in ``path``. ``settings`` may name the file of its normaliser."""
     require("stable_baselines3", "agents")
     for name in settings:
         check_choice("A setting of a saved model", name, _SPELLINGS)
     print(printable(f"Opening {path}. A saved model can run code, so open only those that you trust."), file=sys.stderr)
-    policy, data = _read_policy(path)
-    model = Model(policy, data["observation_space"], data["action_space"])
-    if settings or was_normalised(SimpleNamespace(**data)):
+    network, data = _read_policy(path)
+    model = SimpleNamespace(**data)
+    policy = VectorPolicy(network, model.observation_space, model.action_space)
+    training = Training(one_step=had_one_step(model))
+    if settings or lost_normaliser(model, training):
         file = Path(str(*settings.values())) if settings else _normaliser_beside(path)
         print(printable(f"Its observations are normalised by {file}, which can run code too."), file=sys.stderr)
-        model.stages.append(_read_normaliser(file, model.observation_space))
-    return model
+        _add_normaliser(policy, file)
+    return policy, training

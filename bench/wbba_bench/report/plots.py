@@ -1,4 +1,4 @@
-"""A benchmark's plots, as the content of PNG files."""
+"""A benchmark's plots."""
 
 import io
 import math
@@ -15,7 +15,7 @@ from wbba_bench.report.escaping import for_plot, for_title
 from wbba_bench.report.queue_plot import draw_queues
 from wbba_bench.report.schema import Findings, ReportSchema
 from wbba_bench.report.statistics import PERCENTILES
-from wbba_bench.runner.scenarios import NOISE
+from wbba_bench.scenarios import NOISE
 
 Rows = Sequence[Mapping[str, Any]]
 _DOTS_AN_INCH = 130
@@ -31,7 +31,7 @@ def as_png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-def _panels(findings: Findings, height: float, draw: Callable[[Axes, ReportSchema, Rows], None]) -> Figure:
+def _panels(findings: Findings, height: float, draw_panel: Callable[[Axes, ReportSchema, Rows], None]) -> Figure:
     """A panel for each scenario."""
     titles = findings.schema.titles
     across = min(len(titles), 2)
@@ -41,7 +41,7 @@ def _panels(findings: Findings, height: float, draw: Callable[[Axes, ReportSchem
         ax = figure.add_subplot(down, across, index + 1)
         ax.set_title(for_title(title, 70), fontsize=10)
         ax.grid(alpha=0.3)
-        draw(ax, findings.schema, findings.rows_of(index))
+        draw_panel(ax, findings.schema, findings.rows_of(index))
     return figure
 
 
@@ -115,8 +115,8 @@ def _draw_curves(findings: Findings) -> Figure:
     return figure
 
 
-def draw_results(findings: Findings) -> dict[str, bytes]:
-    """The gains with their intervals, the distribution over users, and curves against a setting that varies."""
+def draw(findings: Findings, kind: str) -> Figure:
+    """The gains with their intervals, the distribution over users, the queues, or curves against a setting."""
     schema = findings.schema
     most_rows = max(len(findings.rows_of(index)) for index in range(len(schema.titles)))
     makers = {
@@ -125,4 +125,9 @@ def draw_results(findings: Findings) -> dict[str, bytes]:
         "queues": lambda: draw_queues(findings),
         "curves": lambda: _draw_curves(findings),
     }
-    return {name: as_png(makers[kind]()) for kind, name in findings.plots().items()}
+    return makers[kind]()
+
+
+def draw_results(findings: Findings) -> dict[str, bytes]:
+    """The content of each plot's file."""
+    return {name: as_png(draw(findings, kind)) for kind, name in findings.plots().items()}

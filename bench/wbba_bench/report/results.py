@@ -4,17 +4,21 @@ import json
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from wbba_bench.report import tables
 from wbba_bench.report.caveats import titled_caveats
 from wbba_bench.report.escaping import csv_text
 from wbba_bench.report.output import digests, write_folder
 from wbba_bench.report.schema import Findings, ReportSchema
-from wbba_bench.runner.scenarios import title
+from wbba_bench.scenarios import title
 from wbba_env import network_seed
+from wbba_env.checks import check_choice
 from wbba_env.files.storage.archive import check_format, stamped
 from wbba_env.problems.registry import find_spec, problem_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 2
 RESULTS_FILE = "results.json"
@@ -43,7 +47,7 @@ class Results:
 
     Attributes:
         request: the networks, scenarios and policies.
-        rows: one dictionary for each scenario and policy.
+        rows: one dictionary for each scenario and policy. Its ``played`` and ``notes`` say how the policy played.
         seed_spreads: one for each scenario and group of runs that differ only in their seed.
         version: of wbba-env.
     """
@@ -89,21 +93,56 @@ class Results:
     def __str__(self) -> str:
         return tables.terminal(tables.sections(self._findings))
 
-    def to_csv(self) -> str:
-        """One line for each scenario, policy and network."""
+    def _by_network(self) -> list[dict[str, Any]]:
+        """One record for each scenario, policy and network."""
         split, seed = self.request["split"], self.request["seed"]
         settings = [*_ALWAYS_IN_CSV, *self._findings.varying(), "policy"]
-        lines = []
+        records = []
         for row in self.rows:
-            place = {name: row[name] for name in settings if name in row}
+            scenario = {name: row[name] for name in settings if name in row}
             for i in range(self.request["networks"]):
-                # A seed has more digits than a float. Its underscores keep it text, which int() still reads.
-                identity = {"network": i, "network_seed": f"{network_seed(split, i, seed):_}"}
+                identity = {"network": i, "network_seed": network_seed(split, i, seed)}
                 values = {name: column[i] for name, column in row["per_network"].items()}
-                origin = {"split": split, "seed": seed, "format_version": FORMAT_VERSION}
-                lines.append(place | identity | values | origin)
+                records.append(scenario | identity | values | {"split": split, "seed": seed})
+        return records
+
+    def to_csv(self) -> str:
+        """One line for each scenario, policy and network."""
+        # A seed has more digits than a float. Its underscores keep it text, which int() still reads.
+        lines = [
+            record | {"network_seed": f"{record['network_seed']:_}", "format_version": FORMAT_VERSION}
+            for record in self._by_network()
+        ]
         names = dict.fromkeys(name for line in lines for name in line)
         return csv_text([names | line for line in lines])
+
+    def to_pandas(self) -> Any:
+        """Each network's figures as a table. This needs pandas, which wbba-env does not install.
+
+        Returns:
+            A ``DataFrame`` with one row for each scenario, policy and network. Its columns are the scenario's
+            settings, ``policy``, ``network``, ``network_seed``, the figures, ``split`` and ``seed``.
+        """
+        try:
+            import pandas
+        except ModuleNotFoundError as error:
+            raise ModuleNotFoundError("to_pandas() needs pandas: run pip install pandas.", name=error.name) from None
+        figures = {name: float for row in self.rows for name in row["per_network"]}
+        return pandas.DataFrame(self._by_network()).astype(figures)
+
+    def plot(self, kind: str = "gains") -> "Figure":
+        """Draw one of the plots that `save` writes.
+
+        Args:
+            kind: ``gains`` (the default), with their intervals; ``distribution``, of the users' rates or delays;
+                ``curves``, if exactly one setting varies; or ``queues``, for file traffic.
+
+        Returns:
+            The Matplotlib figure. Write it with ``savefig``.
+        """
+        from wbba_bench.report.plots import draw
+
+        return draw(self._findings, check_choice("For these results, kind", kind, self._findings.plots()))
 
     def _document(self, files: dict[str, bytes]) -> bytes:
         """The content of ``results.json``, which also says what was written beside it."""

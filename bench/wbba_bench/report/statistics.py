@@ -166,9 +166,10 @@ def seed_scores(
 
 
 def interquartile_mean(values: Floats) -> Floats:
-    """The mean of the middle half along the first axis. A value on the edge of that half counts in part."""
-    edges = np.clip(np.arange(len(values) + 1) / len(values), 0.25, 0.75)
-    return 2 * np.diff(edges) @ np.sort(values, axis=0)
+    """Along the first axis, as in rliable: the mean without a quarter, rounded down, at each end."""
+    from scipy.stats import trim_mean  # Slow to import, and only the suite needs it.
+
+    return trim_mean(values, 0.25, axis=0)
 
 
 def spread(schema: ReportSchema, rows: Mapping[str, Mapping[str, Any]], runs: Sequence[str]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from wbba_env.rendering.scene import printable
 Cells = Sequence[Sequence[str]]
 Row = Mapping[str, Any]
 APART = "These know later users:"
+MARK = " *"
 
 
 class Section(NamedTuple):
@@ -39,11 +40,24 @@ def _measure_cell(measure: Measure, row: Row) -> str:
     return ranged(row[measure.key], bounds, measure.digits, measure.scale)
 
 
+def _label(row: Row) -> str:
+    return row["policy"] + (MARK if row.get("notes") else "")
+
+
+def row_notes(rows: Iterable[Row], mark: str = MARK) -> list[str]:
+    """A line for each marked row. Rows with the same notes share one."""
+    labels: dict[str, dict[str, None]] = {}
+    for row in rows:
+        if row.get("notes"):
+            labels.setdefault(" ".join(row["notes"]), {})[row["policy"]] = None
+    return [f"{', '.join(alike)}{mark}: {text}" for text, alike in labels.items()]
+
+
 def _columns(findings: Findings, rows: Sequence[Row]) -> dict[str, Callable[[Row], str]]:
     schema, objective = findings.schema, findings.schema.objective
     floor, _ = anchors(schema, [row["policy"] for row in rows])
     floor = floor.replace("sinr", "SINR")
-    columns: dict[str, Callable[[Row], str]] = {"policy": lambda row: row["policy"]}
+    columns: dict[str, Callable[[Row], str]] = {"policy": _label}
     columns[objective.heading] = partial(_measure_cell, objective)
     if "return" in rows[0]:
         columns["return"] = lambda row: number(row["return"], 3)
@@ -106,7 +120,8 @@ def sections(findings: Findings) -> Iterator[Section]:
         rows = findings.rows_of(index)
         columns = _columns(findings, rows)
         headings |= columns
-        notes = [_spread_note(schema, group) for group in findings.seed_spreads if group["scenario"] == index]
+        notes = row_notes(rows)
+        notes += [_spread_note(schema, group) for group in findings.seed_spreads if group["scenario"] == index]
         notes += caveats(findings, index)
         if index == len(schema.titles) - 1:
             notes += _legend(findings, headings)

@@ -1,20 +1,22 @@
 """A comparison: the work that it needs, and the results that follow from that work."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 import wbba_env
 from wbba_bench.policies.contenders import Contender, resolve_all
-from wbba_bench.policies.entries import Entry, enter
+from wbba_bench.policies.matching import match
+from wbba_bench.policies.players import Player
 from wbba_bench.report.queue_plot import sampled_queues
 from wbba_bench.report.results import Results
 from wbba_bench.report.schema import ReportSchema, on_truth
 from wbba_bench.report.statistics import spread, summarise
-from wbba_bench.runner.scenarios import Scenario, describe, identify, title_of
-from wbba_bench.runner.sweep import Job
+from wbba_bench.runner.sweep import Job, split
+from wbba_bench.scenarios import Scenario, describe, identify, title_of
 from wbba_env.checks import check_choice, check_integer
 from wbba_env.files.storage.archive import Arrays
 from wbba_env.limits import check_episodes
@@ -54,34 +56,44 @@ def _check_same_networks(measured: dict[str, Arrays]) -> None:
             )
 
 
+def _notes(player: Player, measured: Arrays) -> list[str]:
+    notes = [*player.notes, *player.doubts]
+    first, *later = split(Job(player, len(measured["seconds"])))
+    if later and (measured["policy_changed"] == 1).any():
+        every = f"{len(first)} episodes" if first[1:] else "episode"
+        notes.append(f"Playing changes it, and a fresh copy plays every {every}; a plain loop would keep its state.")
+    return notes
+
+
 @dataclass(frozen=True)
 class Plan:
-    """``entries`` has those of each scenario."""
+    """``players`` has those of each scenario."""
 
     request: dict[str, Any]
     schema: ReportSchema
     scenarios: Sequence[Scenario]
-    entries: list[list[Entry]]
+    players: list[list[Player]]
 
     def jobs(self) -> list[Job]:
-        return [Job(entry, self.request["networks"]) for entries in self.entries for entry in entries]
+        return [Job(player, self.request["networks"]) for players in self.players for player in players]
 
     def results(self, measured: Iterator[Arrays]) -> Results:
         """Takes from ``measured`` the measurements of each of `jobs`, in order."""
         rows: list[dict[str, Any]] = []
         spreads = []
-        for number, (scenario, entries) in enumerate(zip(self.scenarios, self.entries, strict=True)):
-            arrays = {entry.label: next(measured) for entry in entries}
+        for number, (scenario, players) in enumerate(zip(self.scenarios, self.players, strict=True)):
+            arrays = {player.label: next(measured) for player in players}
             _check_same_networks(arrays)
             summaries = summarise(self.schema, arrays, self.request["against"])
             place = {"scenario": number} | describe(scenario)
-            for entry in entries:
-                who = {"policy": entry.label, "knows_later_users": entry.knows_later_users}
-                rows.append(place | who | summaries[entry.label])
+            for player in players:
+                who = {"policy": player.label, "knows_later_users": player.knows_later_users}
+                who |= {"played": player.played(), "notes": _notes(player, arrays[player.label])}
+                rows.append(place | who | summaries[player.label])
                 if self.schema.has_queues:
                     rows[-1]["queues"] = sampled_queues(scenario.sample.unwrapped, rows[-1]["associations"][0])
-            for family in dict.fromkeys(entry.family for entry in entries if entry.family):
-                runs = [entry.label for entry in entries if entry.family == family]
+            for family in dict.fromkeys(player.family for player in players if player.family):
+                runs = [player.label for player in players if player.family == family]
                 if len(runs) > 1:
                     spreads.append({"scenario": number} | spread(self.schema, summaries, runs))
         return Results(self.request, rows, spreads, wbba_env.__version__, self.schema)
@@ -93,9 +105,17 @@ def check_size(scenario: Scenario, networks: int) -> None:
 
 
 def make_plan(
-    contenders: Sequence[Contender], scenarios: Sequence[Scenario], env: str, networks: int, against: str
+    contenders: Sequence[Contender],
+    scenarios: Sequence[Scenario],
+    env: str,
+    networks: int,
+    against: str,
+    matched: Mapping[str, Player] = {},
 ) -> Plan:
-    """Check that every contender can play every scenario. ``env`` is what the results call the environment."""
+    """Check that every contender can play every scenario.
+
+    ``env`` is what the results call the environment. ``matched`` has, by label, the players that are known already.
+    """
     first = scenarios[0]
     contenders = _with_anchors(contenders, first.problem, against)
     labels = [contender.label for contender in contenders]
@@ -112,8 +132,10 @@ def make_plan(
     }
     for scenario in scenarios:
         check_size(scenario, networks)
-    entries = [
-        [enter(contender, scenario) for contender in (*contenders, *_true_anchors(contenders, scenario))]
+    players = [
+        [matched.get(x.label) or match(x, scenario) for x in (*contenders, *_true_anchors(contenders, scenario))]
         for scenario in scenarios
     ]
-    return Plan(request, ReportSchema.of(first.problem, map(title_of, scenarios)), scenarios, entries)
+    for player in chain.from_iterable(players):
+        player.warn()
+    return Plan(request, ReportSchema.of(first.problem, map(title_of, scenarios)), scenarios, players)

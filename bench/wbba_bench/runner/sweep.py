@@ -2,8 +2,11 @@
 
 import contextlib
 import hashlib
+import re
+import site
+import sys
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,38 +14,51 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-import wbba_env
 from wbba_agents.learning.progress import progress_bar
-from wbba_bench.policies.entries import Entry
-from wbba_bench.policies.players import OwnPlayer
+from wbba_bench.policies.players import OwnPlayer, Player
 from wbba_bench.runner.execution import run_calls
 from wbba_bench.runner.measurement import measure
-from wbba_bench.runner.scenarios import describe, identify
+from wbba_bench.scenarios import describe, identify
 from wbba_env.files.storage.archive import Arrays, read_archive, write_archive
 
 FORMAT_VERSION = 2
 _EPISODES_A_PART = 10
+_PACKAGES = ("wbba_env", "wbba_baselines", "wbba_agents", "wbba_bench")
 
 
 class Job(NamedTuple):
-    """An entry on its scenario's first ``networks`` episodes."""
+    """A player on its scenario's first ``networks`` episodes."""
 
-    entry: Entry
+    player: Player
     networks: int
 
 
-def _split(job: Job) -> list[range]:
+def split(job: Job) -> list[range]:
     """Parts of a few seconds at most. They depend on the job alone, never on the number of workers."""
-    slow = getattr(job.entry.player, "name", None) == "bonmin" or job.entry.scenario.problem.over_time
-    size = 1 if slow else _EPISODES_A_PART
+    slow = getattr(job.player, "name", None) == "bonmin" or job.player.scenario.problem.over_time
+    size = job.networks if job.player.in_one_env else 1 if slow else _EPISODES_A_PART
     return [range(start, min(start + size, job.networks)) for start in range(0, job.networks, size)]
 
 
-def _job_identity(job: Job) -> str:
-    scenario = job.entry.scenario
+def _source_digest(files: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(set(files)) if file.is_file())).hexdigest()
+
+
+def _code_digests() -> tuple[str, str]:
+    """Of the source of our packages, and of the user's imported modules: those that are not installed."""
+    packages = [Path(sys.modules[name].__path__[0]) for name in _PACKAGES]
+    skipped = (*map(str, packages), sys.prefix, sys.base_prefix, site.getusersitepackages())
+    imported = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
+    users = [Path(name) for name in imported if isinstance(name, str) and not name.startswith(skipped)]
+    return _source_digest(file for package in packages for file in package.rglob("*.py")), _source_digest(users)
+
+
+def _job_identity(job: Job, our_code: str, users_code: str) -> str:
+    player, scenario = job.player, job.player.scenario
     env = scenario.sample
-    place = str(env), env.observation_space, scenario.seed, scenario.split, describe(scenario), identify(scenario)
-    return repr((wbba_env.__version__, FORMAT_VERSION, job.entry.player.identity(), place, _digest(scenario)))
+    where = str(env), env.observation_space, describe(scenario), identify(scenario), _digest(scenario)
+    code = our_code, users_code if _runs_users_code(player) else None
+    return repr((FORMAT_VERSION, code, player.identity(), player.kind, player.changes, where))
 
 
 def _digest(value: Any) -> str:
@@ -56,19 +72,28 @@ def _part_name(identity: str, indices: range) -> str:
     return hashlib.sha256(repr((identity, indices)).encode()).hexdigest()[:32] + ".npz"
 
 
-def _runs_users_code(entry: Entry) -> bool:
-    modules = [getattr(value, "__module__", "wbba_env") for value in entry.scenario.settings.values()]
+def _runs_users_code(player: Player) -> bool:
+    modules = [getattr(value, "__module__", "wbba_env") for value in player.scenario.settings.values()]
     own_settings = not all(module.startswith("wbba_env") for module in modules)
-    return own_settings or isinstance(entry.player, OwnPlayer) or not entry.scenario.is_ours
+    return own_settings or isinstance(player, OwnPlayer) or not player.scenario.is_ours
 
 
-def _check_sendable(entry: Entry) -> None:
+def _check_sendable(player: Player) -> None:
     try:
-        cloudpickle.dumps(entry)
+        cloudpickle.dumps(player)
     except Exception as error:  # Pickling can fail in any way.
         raise ValueError(
-            f"Policy {entry.label} or its environment cannot be sent to other processes ({error}). Use one job."
+            f"Policy {player.label} or its environment cannot be sent to other processes ({error}). Use one job."
         ) from None
+
+
+def discard_parts(folder: Path) -> None:
+    """Parts serve to resume unfinished work, so they go once the results are saved."""
+    for path in folder.glob("*.npz"):
+        if re.fullmatch("[0-9a-f]{32}", path.stem):
+            path.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def run_sweep(
@@ -76,19 +101,20 @@ def run_sweep(
 ) -> list[Arrays]:
     """Each job's measurements. Parts are kept in ``folder``; a ``title`` shows a progress bar."""
     for job in jobs:
-        if (workers != 1 or scheduler) and _runs_users_code(job.entry):
-            _check_sendable(job.entry)
-    parts = [(number, indices) for number, job in enumerate(jobs) for indices in _split(job)]
+        if (workers != 1 or scheduler) and _runs_users_code(job.player):
+            _check_sendable(job.player)
+    parts = [(number, indices) for number, job in enumerate(jobs) for indices in split(job)]
     done: dict[int, Arrays] = {}
     paths: list[Path] = []
     if folder is not None:
-        identities = [_job_identity(job) for job in jobs]
+        code = _code_digests()
+        identities = [_job_identity(job, *code) for job in jobs]
         paths = [folder / _part_name(identities[number], indices) for number, indices in parts]
     for i, path in enumerate(paths):
         with contextlib.suppress(FileNotFoundError, ValueError):  # A damaged part is simply done again.
             done[i] = read_archive(path, "part", FORMAT_VERSION)[1]
     waiting = [i for i in range(len(parts)) if i not in done]
-    calls = [partial(measure, jobs[number].entry, indices) for number, indices in map(parts.__getitem__, waiting)]
+    calls = [partial(measure, jobs[number].player, indices) for number, indices in map(parts.__getitem__, waiting)]
     with progress_bar(title or "", len(parts), title is not None) as bar:
         bar(len(done), f"{len(done)} parts were already done" if done else "")
         for position, arrays in run_calls(calls, workers, scheduler):
@@ -100,6 +126,6 @@ def run_sweep(
     for i, (number, _) in enumerate(parts):
         grouped[number].append(done[i])
         # A user's code may depend on more than its identity covers, so only an unfinished sweep trusts it.
-        if paths and _runs_users_code(jobs[number].entry):
+        if paths and _runs_users_code(jobs[number].player):
             paths[i].unlink(missing_ok=True)
     return [{name: np.concatenate([part[name] for part in group]) for name in group[0]} for group in grouped]

@@ -45,11 +45,12 @@ def _draw_task(ax: Axes, rows: Rows, looks: Mapping[str, tuple[str, str]]) -> No
 def draw_suite(title: str, rows: Rows, columns: Sequence[str]) -> bytes:
     looks = dict(zip(columns, itertools.cycle(_LOOKS), strict=False))
     tasks = [list(group) for _, group in itertools.groupby(rows, key=lambda row: row["task"])]
-    down = math.ceil(len(tasks) / _ACROSS)
-    figure = Figure(figsize=(4 * _ACROSS, 2.9 * down + 0.7), layout="constrained")
+    across = min(len(tasks), _ACROSS)
+    down = math.ceil(len(tasks) / across)
+    figure = Figure(figsize=(4 * max(across, 2), 2.9 * down + 0.7), layout="constrained")
     figure.suptitle(title, fontsize=10)
     for place, of_task in enumerate(tasks, 1):
-        _draw_task(figure.add_subplot(down, _ACROSS, place), of_task, looks)
+        _draw_task(figure.add_subplot(down, across, place), of_task, looks)
     handles = [Line2D([], [], color=colour, marker=marker) for colour, marker in looks.values()]
     figure.legend(handles, [for_plot(column) for column in looks], loc="outside lower center", ncols=len(looks))
     return as_png(figure)

@@ -18,7 +18,7 @@ from wbba_env.rendering.scene import FEW_MACRO_USERS
 FORMAT_VERSION = 1
 INDEX_FILE = "suite.json"
 _FIGURE_FILE = "suite.png"
-_RESIDENTS = (PAPER, RULE, AGENT)
+_BUILT_IN = (PAPER, RULE, AGENT)
 _APART = "*"
 
 
@@ -26,9 +26,9 @@ def _case_file(task: Task, shift: str) -> str:
     return f"{task.name}-{shift}.json".lower().replace(" ", "-")
 
 
-def file_names() -> list[str]:
+def file_names(tasks: Sequence[str] | None) -> list[str]:
     """The files that `SuiteResults.save` will write beside its index."""
-    return ["table.md", "table.tex", _FIGURE_FILE, *(_case_file(task, shift) for task, shift in cases())]
+    return ["table.md", "table.tex", _FIGURE_FILE, *(_case_file(task, shift) for task, shift in cases(tasks))]
 
 
 def _describe(case: Case) -> dict[str, Any]:
@@ -60,8 +60,8 @@ class SuiteResults:
     def __init__(self, request: dict[str, Any], played: Sequence[Case]) -> None:
         self.request = request
         self._cases = played
-        self._guests = list(request["policies"])
-        columns = [*_RESIDENTS, *self._guests]
+        self._own = list(request["policies"])
+        columns = [*_BUILT_IN, *self._own]
         everywhere = [standings(case, request["policies"]) for case in played]
         unshifted = [found for case, found in zip(played, everywhere, strict=True) if case.shift == BASE]
         self.rows: list[dict[str, Any]] = [
@@ -72,8 +72,8 @@ class SuiteResults:
             for name, among in ((BASE, unshifted), ("all", everywhere))
         }
         self.alongside = {
-            guest: {column: overall(fair_cases(everywhere, guest), column) for column in (*_RESIDENTS, guest)}
-            for guest in self._guests
+            name: {column: overall(fair_cases(everywhere, name), column) for column in (*_BUILT_IN, name)}
+            for name in self._own
         }
 
     def to_json(self) -> dict[str, Any]:
@@ -87,26 +87,28 @@ class SuiteResults:
         baselines = [f"{scores[name]['policies'][0]} {_cell(scores[name], False)}" for name in (PAPER, RULE)]
         lead = tables.ranged(scores[AGENT]["lead"], scores[AGENT]["lead_interval"], 3)
         prize = f"{row['prize']:.1f} {row['unit']}"
-        guests = [_cell(scores.get(guest)) for guest in self._guests]
-        name = row["task"] if row["shift"] == BASE else f"  {row['shift']}"
-        return [name, str(row["episodes"]), *baselines, _cell(scores[AGENT]), lead, *guests, prize]
+        own = [_cell(scores.get(name)) for name in self._own]
+        heading = row["task"] if row["shift"] == BASE else f"  {row['shift']}"
+        return [heading, str(row["episodes"]), *baselines, _cell(scores[AGENT]), lead, *own, prize]
 
-    def _mean_line(self, name: str, means: Mapping[str, Any]) -> list[str]:
+    def _mean_line(self, heading: str, means: Mapping[str, Any]) -> list[str]:
         # A mean over fewer cases is no match for those beside it, so it stands in a note.
-        guests = [means[guest] if means[guest]["cases"] == means[AGENT]["cases"] else None for guest in self._guests]
-        return [name, "", *(_cell(means[column]) for column in _RESIDENTS), "", *map(_cell, guests), ""]
+        own = [means[name] if means[name]["cases"] == means[AGENT]["cases"] else None for name in self._own]
+        return [heading, "", *(_cell(means[column]) for column in _BUILT_IN), "", *map(_cell, own), ""]
 
     def _notes(self) -> list[str]:
         unproven = dict.fromkeys(row["task"] for row in self.rows if not row["proven"])
+        exception = f", except in {' and '.join(unproven)}, where a score can exceed 1"
         notes = [
             "Score: SINR association 0, the ceiling 1. prize: the ceiling's gain over SINR association.",
-            f"The ceiling is a proven optimum, except in {' and '.join(unproven)}, where a score can exceed 1.",
+            f"The ceiling is a proven optimum{exception if unproven else ''}.",
             "lead: of the agent over the better baseline. IQM: interquartile mean.",
             "Brackets: paired 95% bootstrap intervals over the networks, and over training seeds if there are several.",
         ]
-        for guest, means in self.alongside.items():
-            others = ", ".join(f"{column} {_cell(means[column], False)}" for column in _RESIDENTS)
-            notes.append(f"{guest}: IQM {_cell(means[guest])} over its {means[guest]['cases']} rows; there, {others}.")
+        for name, means in self.alongside.items():
+            others = ", ".join(f"{column} {_cell(means[column], False)}" for column in _BUILT_IN)
+            notes.append(f"{name}: IQM {_cell(means[name])} over its {means[name]['cases']} rows; there, {others}.")
+        notes += tables.row_notes([row for case in self._cases for row in case.results.rows], mark="")
         if any(estimate["knows_later_users"] for row in self.rows for estimate in row["scores"].values()):
             notes.append(f"{_APART} knows later users, which the task hides; left out of the IQM.")
         sparse = [f"{case.task.name} ({case.shift})" for case in self._cases if caveats(case.results._findings, 0)]
@@ -118,10 +120,12 @@ class SuiteResults:
     def _title(self) -> str:
         request = self.request
         title = f"{request['suite']}, {request['split']} networks, seed {request['seed']}"
+        if "tasks" in request:
+            title += f"; only {', '.join(request['tasks'])}"
         return title + ("" if request["networks"] is None else "; not the suite's own episodes, so not for citing")
 
     def _section(self) -> list[tables.Section]:
-        header = ["task, shift", "episodes", *_RESIDENTS, "lead", *self._guests, "prize"]
+        header = ["task, shift", "episodes", *_BUILT_IN, "lead", *self._own, "prize"]
         means = [self._mean_line("IQM of tasks", self.means[BASE]), self._mean_line("IQM of all", self.means["all"])]
         return [tables.Section(self._title(), [header, *map(self._line, self.rows), *means], self._notes())]
 
@@ -135,6 +139,6 @@ class SuiteResults:
         files = {_case_file(case.task, case.shift): case.results._document({}) for case in self._cases}
         files["table.md"] = tables.markdown(self._section()).encode()
         files["table.tex"] = tables.latex(self._section()).encode()
-        files[_FIGURE_FILE] = draw_suite(self._title(), self.rows, [*_RESIDENTS, *self._guests])
+        files[_FIGURE_FILE] = draw_suite(self._title(), self.rows, [*_BUILT_IN, *self._own])
         index = json.dumps(self.to_json() | {"files": digests(files)}, indent=2, allow_nan=False)
         write_folder(folder, INDEX_FILE, index.encode() + b"\n", files)

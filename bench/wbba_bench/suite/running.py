@@ -3,48 +3,64 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from wbba_bench.policies.contenders import Contender, Policies, resolve_all
-from wbba_bench.policies.entries import MisfitError, enter
+from wbba_bench.policies.fitting import spaces_of
+from wbba_bench.policies.kinds import NETWORK
+from wbba_bench.policies.matching import MisfitError, match
+from wbba_bench.policies.players import AgentPlayer, OwnPlayer, Player
 from wbba_bench.report.output import check_folder
 from wbba_bench.runner.plan import Plan, make_plan
-from wbba_bench.runner.scenarios import Scenario, make_scenarios
-from wbba_bench.runner.sweep import run_sweep
+from wbba_bench.runner.sweep import discard_parts, run_sweep
+from wbba_bench.scenarios import Scenario, make_scenarios
 from wbba_bench.suite.report import INDEX_FILE, Case, SuiteResults, file_names
-from wbba_bench.suite.tasks import BASE, SHIFTS, VERSION, Task, cases
+from wbba_bench.suite.tasks import BASE, SHIFTS, VERSION, Task, cases, named
 from wbba_env.checks import check_integer
 from wbba_env.rendering.scene import printable
 
 _QUICK_EPISODES = 3
 
 
-def _fitting(guests: Sequence[Contender], scenario: Scenario, misfits: dict[str, str]) -> list[Contender]:
-    """The user's policies that were made for a scenario. ``misfits`` gains the first reason of each other."""
-    fitting = []
-    for guest in guests:
+def _joining(contender: Contender, scenario: Scenario) -> Player:
+    """A user's policy joins a task only if it plays that task's own problem."""
+    player, problem = match(contender, scenario), scenario.problem
+    trained_here = contender.training is None or contender.training.may_be(problem)
+    solves = isinstance(player, AgentPlayer) and player.kind == NETWORK and contender.kind is None
+    if player.scenario.problem.name != problem.name or solves or not trained_here:
+        raise MisfitError("it was made for another id.")
+    if isinstance(player, OwnPlayer):
+        if player.kind == NETWORK and problem.decides == "arrivals":
+            raise MisfitError("it associates all users at once, but here they come and go.")
+        unknown = contender.kind is None and player.kind != NETWORK and spaces_of(contender.policy) == (None, None)
+        if unknown and player.trial(player.kind) is None:
+            raise MisfitError("it gives no action for this problem's observation.")
+    return player
+
+
+def _plan(task: Task, scenario: Scenario, own: Sequence[Contender], episodes: int, misfits: dict[str, str]) -> Plan:
+    """``misfits`` gains the first reason why each of the user's policies stays out."""
+    built_in = {each.label: each for each in resolve_all([*task.paper, *task.rules, task.agent])}
+    players = {}
+    for contender in own:
+        label = contender.label
         try:
-            enter(guest, scenario, may_travel=False)
-            fitting.append(guest)
+            players[label] = _joining(contender, scenario)
         except MisfitError as error:
-            misfits.setdefault(guest.label, str(error))
-    return fitting
+            misfits.setdefault(label, str(error))
+            continue
+        if label in built_in and not (isinstance(contender.policy, str) or label == task.agent):
+            raise ValueError(f"The suite has its own policy called {label!r}. Give yours another name.")
+    players = {label: player for label, player in players.items() if label not in built_in}
+    contenders = [*built_in.values(), *(each for each in own if each.label in players)]
+    return make_plan(contenders, [scenario], task.env, episodes, scenario.problem.floor, players)
 
 
-def _plan(task: Task, scenario: Scenario, guests: Sequence[Contender], episodes: int) -> Plan:
-    residents = resolve_all([*task.paper, *task.rules, task.agent])
-    by_label = {resident.label: resident for resident in residents}
-    for guest in guests:
-        if guest.label in by_label and not (isinstance(guest.policy, str) or guest.label == task.agent):
-            raise ValueError(f"The suite has its own policy called {guest.label!r}. Give yours another name.")
-    joining = [guest for guest in guests if guest.label not in by_label]
-    return make_plan([*residents, *joining], [scenario], task.env, episodes, scenario.problem.floor)
-
-
-def _columns(guests: Sequence[Contender]) -> dict[str, list[str]]:
+def _columns(own: Sequence[Contender]) -> dict[str, list[str]]:
     """The labels under each of the user's columns. Policies that differ only in their seed share one."""
     groups: dict[str, list[str]] = {}
-    for guest in guests:
-        groups.setdefault(guest.family or guest.label, []).append(guest.label)
+    for contender in own:
+        groups.setdefault(contender.family or contender.label, []).append(contender.label)
     return {
         f"{labels[0]} to {Path(labels[-1]).name}" if labels[1:] else labels[0]: labels for labels in groups.values()
     }
@@ -53,6 +69,7 @@ def _columns(guests: Sequence[Contender]) -> dict[str, list[str]]:
 def run_suite(
     policies: Policies,
     *,
+    tasks: Sequence[str] | None = None,
     quick: bool = False,
     networks: int | None = None,
     seed: int = 0,
@@ -63,30 +80,37 @@ def run_suite(
     overwrite: bool = False,
     progress: bool = False,
 ) -> SuiteResults:
-    """Every task's own policies, and each of ``policies`` where it fits. The arguments are those of `benchmark`."""
-    guests = resolve_all(policies)
+    """Every task's own policies, and each of ``policies`` where it fits.
+
+    ``tasks`` names the only ones to run. The other arguments are those of `benchmark`.
+    """
+    names = None if tasks is None else named(tasks)
+    own = resolve_all(policies)
     if networks is None and quick:
         networks = _QUICK_EPISODES
     plans: list[tuple[Task, str, Plan]] = []
     misfits: dict[str, str] = {}
-    for task, shift in cases():
+    for task, shift in cases(names):
         settings = {**task.settings, **SHIFTS[shift], **(task.quick if quick else {})}
         [scenario] = make_scenarios(task.env, settings, check_integer("seed", seed, 0), split)
         episodes = (task.episodes if shift == BASE else task.shifted_episodes) if networks is None else networks
-        plans.append((task, shift, _plan(task, scenario, _fitting(guests, scenario, misfits), episodes)))
-    for guest in guests:
-        joined = [task.name for task, _, plan in plans if guest.label in plan.request["policies"]]
+        plans.append((task, shift, _plan(task, scenario, own, episodes, misfits)))
+    for contender in own:
+        joined = [task.name for task, _, plan in plans if contender.label in plan.request["policies"]]
         if not joined:
-            raise ValueError(f"{guest.label} fits no task of the suite. In the first: {misfits[guest.label]}")
+            raise ValueError(f"{contender.label} fits no task of the suite. In the first: {misfits[contender.label]}")
         if progress:
-            print(printable(f"{guest.label} joins {', '.join(dict.fromkeys(joined))}."), file=sys.stderr)
-    request = {"suite": VERSION, "quick": quick, "networks": networks, "split": split, "seed": seed}
-    request["policies"] = _columns(guests)
+            print(printable(f"{contender.label} joins {', '.join(dict.fromkeys(joined))}."), file=sys.stderr)
+    request: dict[str, Any] = {"suite": VERSION, "quick": quick, "networks": networks, "split": split, "seed": seed}
+    request["policies"] = _columns(own)
+    if len(plans) < len(list(cases())):
+        request["tasks"] = names
     if out:
-        check_folder(out, INDEX_FILE, file_names(), request, overwrite)
+        check_folder(out, INDEX_FILE, file_names(names), request, overwrite)
     work = [job for _, _, plan in plans for job in plan.jobs()]
     measured = iter(run_sweep(work, out and out / "parts", jobs, scheduler, "Running the suite" if progress else None))
     results = SuiteResults(request, [Case(task, shift, plan.results(measured)) for task, shift, plan in plans])
     if out:
         results.save(out)
+        discard_parts(out / "parts")
     return results

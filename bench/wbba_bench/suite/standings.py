@@ -42,7 +42,7 @@ def _standing(results: Results, policies: Sequence[str]) -> Standing:
     return Standing(policies, scores, draws, rows[policies[0]]["knows_later_users"])
 
 
-def standings(case: Case, guests: Mapping[str, Sequence[str]]) -> dict[str, Standing]:
+def standings(case: Case, own_columns: Mapping[str, Sequence[str]]) -> dict[str, Standing]:
     """The columns that play a case. The best of several is picked on these networks, which favours it."""
     task, results = case.task, case.results
 
@@ -50,7 +50,7 @@ def standings(case: Case, guests: Mapping[str, Sequence[str]]) -> dict[str, Stan
         return [max(policies, key=lambda policy: results.row(policy)["gain_over_sinr"])]
 
     columns = {PAPER: best(task.paper), RULE: best(task.rules), AGENT: [task.agent]}
-    columns |= {name: list(labels) for name, labels in guests.items() if labels[0] in results.request["policies"]}
+    columns |= {name: list(labels) for name, labels in own_columns.items() if labels[0] in results.request["policies"]}
     return {name: _standing(results, policies) for name, policies in columns.items()}
 
 

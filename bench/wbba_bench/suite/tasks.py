@@ -1,7 +1,9 @@
 """The suite's tasks and shifts. A change to any setting or count here needs a new `VERSION`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
+
+from wbba_env.checks import check_choice
 
 VERSION = "wbba-suite-v1"
 BASE = "base"
@@ -80,6 +82,14 @@ TASKS = (
 )
 
 
-def cases() -> Iterator[tuple[Task, str]]:
-    """Each task with each shift that applies to it."""
-    return ((task, shift) for task in TASKS for shift in SHIFTS if shift not in task.unshifted)
+def named(names: Sequence[str]) -> list[str]:
+    """The tasks' own names, in the suite's order, for those names in any case or their environments' short names."""
+    known = {spelling: task.name for task in TASKS for spelling in (task.env, task.name.lower())}
+    wanted = [known[check_choice("A task", name.lower(), known)] for name in names]
+    return [task.name for task in TASKS if task.name in wanted]
+
+
+def cases(names: Sequence[str] | None = None) -> Iterator[tuple[Task, str]]:
+    """Each task, or each of those with these names, with each shift that applies to it."""
+    chosen = [task for task in TASKS if names is None or task.name in names]
+    return ((task, shift) for task in chosen for shift in SHIFTS if shift not in task.unshifted)

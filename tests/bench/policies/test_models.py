@@ -102,14 +102,15 @@ def test_a_model_of_raw_observations_is_given_them():
     assert measured(model) == pytest.approx(rollout(model, plain(observation="raw")))
 
 
-def test_stacked_frames_need_their_environment():
+def test_stacked_frames_come_with_the_model():
     def stacked():
         return FrameStackObservation(plain(), 3)
 
     model = trained(stacked())
     assert measured(model, env=stacked) == pytest.approx(rollout(model, stacked()))
+    assert measured(model) == pytest.approx(rollout(model, stacked()))
     with pytest.raises(ValueError, match=r"trained behind FrameStackObservation.*Pass env="):
-        measured(model)
+        measured(model, env="offloading", **SIZE)
 
 
 def test_a_model_brings_its_vector_frame_stack():
@@ -156,7 +157,7 @@ class Negated(gym.Wrapper):
 
 def test_a_plain_wrapper_that_changes_observations_is_missed_too():
     with pytest.raises(ValueError, match="trained behind Negated"):
-        measured(trained(Negated(plain())))
+        measured(trained(Negated(plain())), env=plain)
 
 
 class OneUser(gym.Env):

@@ -14,6 +14,7 @@ import pytest
 from wbba_agents import load_agent
 from wbba_bench import benchmark
 from wbba_bench.policies import players
+from wbba_bench.runner import plan
 
 GRID = {"num_users": [10, 20], "num_small_cells": 3, "networks": 25}
 
@@ -48,6 +49,30 @@ def test_kept_work_is_not_reused_for_something_else(tmp_path):
     for bias in (0, 20):
         policies = {"mine": f"cre:bias_db={bias}"}
         assert figures(benchmark(policies, out=tmp_path, **GRID)) == figures(benchmark(policies, **GRID))
+
+
+def test_finished_work_is_done_again(tmp_path, monkeypatch):
+    before, play = benchmark(["cre"], out=tmp_path, networks=2), players.reference_outcome
+
+    def edited(name, *arguments, **reset):
+        return play("macro" if name == "cre" else name, *arguments, **reset)
+
+    monkeypatch.setattr(players, "reference_outcome", edited)
+    after = benchmark(["cre"], out=tmp_path, networks=2, overwrite=True)
+    assert after.row("cre")["small_cell_users"] == 0 < before.row("cre")["small_cell_users"]
+
+
+def test_unfinished_work_of_other_code_is_done_again(tmp_path, monkeypatch):
+    source = tmp_path / "edited.py"
+    source.write_text("before")
+    monkeypatch.setattr(sys.modules["wbba_baselines"], "__path__", [str(tmp_path)])
+    with monkeypatch.context() as interrupted, pytest.raises(TypeError):
+        interrupted.setattr(plan, "summarise", None)
+        benchmark(["cre"], out=tmp_path / "out", networks=2)
+    source.write_text("after")
+    monkeypatch.setattr(players, "reference_outcome", lambda *arguments, **reset: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        benchmark(["cre"], out=tmp_path / "out", networks=2)
 
 
 @pytest.fixture

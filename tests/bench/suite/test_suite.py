@@ -9,7 +9,7 @@ from scipy import stats
 from wbba_bench import Results, benchmark
 from wbba_bench.policies import players
 from wbba_bench.report.statistics import interquartile_mean
-from wbba_bench.suite import tasks
+from wbba_bench.suite import running, tasks
 
 MINE = """
 from wbba_baselines import solve
@@ -45,18 +45,23 @@ def test_every_task_under_every_shift_with_users_policies(wbba):
     assert stored.row("planner")["associations"] == alone.row("greedy")["associations"]
 
     unshifted = [scores["agent"]["score"] for (_, shift), scores in rows.items() if shift == "base"]
-    expected = stats.trim_mean(np.repeat(unshifted, 4), 0.25)
+    expected = stats.trim_mean(unshifted, 0.25)
     assert document["interquartile_means"]["base"]["agent"]["score"] == pytest.approx(expected)
     assert "not for citing" in Path("suite/table.md").read_text()
     assert Path("suite/suite.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_suite_resumes(wbba, monkeypatch):
-    monkeypatch.setattr(tasks, "TASKS", tasks.TASKS[:1])
+def test_the_suite_runs_the_tasks_named_and_resumes(wbba, monkeypatch):
     monkeypatch.setattr(tasks, "SHIFTS", {"base": {}})
-    table = wbba("bench --suite --quick --out suite")
+    line = "bench --suite --quick --tasks Snapshot association --out suite"
+    with monkeypatch.context() as interrupted:
+        interrupted.setattr(running, "SuiteResults", None)
+        with pytest.raises(TypeError):
+            running.run_suite([], tasks=["snapshot", "association"], quick=True, out=Path("suite"))
     monkeypatch.setattr(players, "reference_outcome", None)
-    assert wbba("bench --suite --quick --out suite") == table
+    assert [row["task"] for row in wbba(line, "--json")["rows"]] == ["Association", "Snapshot"]
+    assert "only Association, Snapshot" in Path("suite/table.md").read_text()
+    assert not Path("suite/parts").exists()
 
 
 @pytest.mark.parametrize(
@@ -65,6 +70,8 @@ def test_the_suite_resumes(wbba, monkeypatch):
         ("--suite --num-users 5", "--num-users cannot be set"),
         ("--suite --env hetnet", "--env cannot be set"),
         ("--quick", "--quick goes with --suite"),
+        ("--tasks traffic", "--tasks goes with --suite"),
+        ("--suite --tasks trafic", "Did you mean 'traffic'"),
         ("--suite --policies mine.py:Picky", "Picky fits no task"),
         ("--suite --policies mine.py:lookahead", "its own policy called 'lookahead'"),
     ],
@@ -74,7 +81,6 @@ def test_what_the_suite_cannot_do_is_named(wbba, flags, message):
     assert message in wbba(f"bench {flags}", fails=True)
 
 
-@pytest.mark.parametrize("count", [1, 4, 6, 29])
-def test_the_interquartile_mean_is_the_mean_of_the_middle_half(count):
-    values = np.random.default_rng(count).normal(size=count)
-    assert interquartile_mean(values) == pytest.approx(stats.trim_mean(np.repeat(values, 4), 0.25))
+@pytest.mark.parametrize(("values", "mean"), [([3], 3), ([9, 1, 2, 4], 3), ([0, 1, 2, 3, 10, 50], 4)])
+def test_the_interquartile_mean_drops_whole_values(values, mean):
+    assert interquartile_mean(np.array(values)) == mean

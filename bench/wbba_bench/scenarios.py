@@ -1,5 +1,6 @@
 """Where policies are compared: an environment, its arguments and a set of episodes."""
 
+import copy
 import inspect
 import itertools
 import json
@@ -16,7 +17,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from wbba_env import network_seed
-from wbba_env.problems.core.episodes import generator_of
+from wbba_env.problems.core.episodes import generator_of, layers
 from wbba_env.problems.core.problem import Problem
 from wbba_env.problems.registry import SHORT_NAMES, check_arguments, declared_problem, find_spec, short_name, takes
 from wbba_env.sources.generators import RandomNetworks
@@ -24,22 +25,34 @@ from wbba_env.sources.generators import RandomNetworks
 Maker = Callable[..., gymnasium.Env[Any, Any]]
 EnvLike = str | Maker | gymnasium.Env[Any, Any]
 NOISE = "measurement_noise_db"
+DEFAULT_ENV = "offloading"
 # These are taken whole, and a description has them through the networks that they give.
 _NEVER_A_GRID = ("config", "layout", "network", "mobility", "candidates")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Episode i is the one that the environment starts from ``network_seed(split, i, seed)``."""
+    """Episode i is the one that the environment starts from ``network_seed(split, i, seed)``.
+
+    Attributes:
+        given: whether the user chose the environment. If not, a model brings its own.
+        original: the user's own environment object, of which ``env`` makes copies.
+    """
 
     env: EnvSpec | Maker
     settings: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     split: str = "test"
+    given: bool = True
+    original: Any = None
 
     def make(self) -> Any:
         if not isinstance(self.env, EnvSpec):
-            return self.env(**self.settings)
+            env = self.env(**self.settings)
+            for layer in layers(env):
+                if hasattr(layer, "obs_rms"):  # These statistics may be the user's own, and playing would change them.
+                    layer.obs_rms = copy.deepcopy(layer.obs_rms)
+            return env
         try:
             return gymnasium.make(self.env, disable_env_checker=True, **self.settings)
         except TypeError as error:  # An argument that the id's class passes on, and that nothing takes.
@@ -70,7 +83,7 @@ class Scenario:
         return getattr(self.sample.unwrapped, NOISE, 0.0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "sample"}
+        return {name: value for name, value in vars(self).items() if name not in ("sample", "original")}
 
 
 def _name_of(value: Any) -> str:
@@ -110,12 +123,12 @@ def _copies_of(env: Any) -> Maker:
     return lambda: pickle.loads(stored)
 
 
-def _own_maker(function: Maker, settings: Mapping[str, Any]) -> Maker:
-    """``function``, unless it returns the same environment each time. The user's own is then left untouched."""
+def _own_maker(function: Maker, settings: Mapping[str, Any]) -> tuple[Maker, Any]:
+    """``function``; or if it returns the same environment each time, a maker of copies and that environment."""
     with closing(_single(function(**settings))) as first:
         if function(**settings).unwrapped is not first.unwrapped:
-            return function
-        return partial(_ignoring_settings, _copies_of(first))
+            return function, None
+        return partial(_ignoring_settings, _copies_of(first)), first
 
 
 def _ignoring_settings(make: Maker, **settings: Any) -> Any:
@@ -140,16 +153,24 @@ def _values(name: str, value: Any) -> list[Any]:
     return values
 
 
-def make_scenarios(env: EnvLike, settings: Mapping[str, Any], seed: int, split: str) -> list[Scenario]:
-    """One for each combination of the ``settings`` that have several values. Those that are None are left out."""
-    given = {name: value for name, value in settings.items() if value is not None}
+def grid(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each combination of the ``settings`` that have several values. Those that are None are left out."""
+    axes = {name: _values(name, value) for name, value in settings.items() if value is not None}
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def make_scenarios(
+    env: EnvLike, settings: Mapping[str, Any], seed: int, split: str, given: bool = True
+) -> list[Scenario]:
+    """One for each point of the `grid`."""
     source = find_spec(env) if isinstance(env, str) else env if callable(env) else _copies_of(_single(env))
-    _check_settings(source, env_name(env), given)
     scenarios = []
-    for values in itertools.product(*(_values(name, value) for name, value in given.items())):
-        chosen = dict(zip(given, values, strict=True))
-        maker = source if isinstance(source, EnvSpec) else _own_maker(source, chosen)
-        scenarios.append(Scenario(maker, chosen, seed, split))
+    for chosen in grid(settings):
+        _check_settings(source, env_name(env), chosen)
+        maker, original = (source, None) if isinstance(source, EnvSpec) else _own_maker(source, chosen)
+        scenarios.append(
+            Scenario(maker, chosen, seed, split, given, env if isinstance(env, gymnasium.Env) else original)
+        )
     return scenarios
 
 
