@@ -7,7 +7,7 @@ from pathlib import Path
 from wbba_env.checks import check_seed
 from wbba_env.files.sites.reading import read_deployment
 from wbba_env.files.tables.request import Request
-from wbba_env.model.cells import check_cells
+from wbba_env.model.cells import AS_CONFIGURED, check_cells
 from wbba_env.model.config import ConfigLike, check_config
 from wbba_env.model.layouts import LayoutLike, check_layout
 from wbba_env.model.links.channel import ChannelLike, check_channel
@@ -28,7 +28,8 @@ class FixedSites:
         encoding: the code page of text that is not Unicode.
         merge_m: rows this close are one mast (1).
         site_columns: from ``lat``, ``lon``, ``x``, ``y``, ``id`` or ``tier`` to a heading, to a position from 1,
-            or to None for no column.
+            or to None for no column. ``wired`` names a column that says yes for each small cell with wired
+            backhaul, in place of ``config.num_wired_cells``; it is read only if it is named.
         user_columns: the same, with ``time`` in place of ``tier``. With ``id`` as ``wide``, each pair of coordinate
             columns is a user. With ``time`` as ``rows``, a user's rows are one second apart.
         site_sheet: a workbook's sheet or a zip file's member, by name or by position from 1.
@@ -43,6 +44,8 @@ class FixedSites:
     Attributes:
         report: the sheet, columns and unit that were read, and the rows that were used, merged and left out.
     """
+
+    _cells = AS_CONFIGURED  # Also for pickles of release 0.1.
 
     def __init__(
         self,
@@ -75,8 +78,11 @@ class FixedSites:
         self._layout = check_layout(layout)
         self._num_users = 100 if num_users is None else num_users
         shared = (encoding, decimal, skip_bad)
+        request = Request(Path(sites), "site", site_columns or {}, site_sheet, *shared)
+        if request.columns.get("wired") and self.config.num_wired_cells:
+            raise ValueError("--site-columns wired= and --num-wired-cells both say which cells are wired; give one.")
         self._deployment = read_deployment(
-            Request(Path(sites), "site", site_columns or {}, site_sheet, *shared),
+            request,
             None if users is None else Request(Path(users), "user", user_columns or {}, user_sheet, *shared, time_unit),
             self.config,
             macro=macro,
@@ -85,7 +91,10 @@ class FixedSites:
             length_unit=length_unit,
             time=time,
         )
-        check_cells(self._num_users, len(self._deployment.cell_xy), self.config)
+        count = len(self._deployment.cell_xy)
+        if self._deployment.wired:
+            self._cells = AS_CONFIGURED.changed(self.config, count, None, self._deployment.wired)
+        check_cells(self._num_users, count, self.config, self._cells)
         self.report = self._deployment.report
         instant = self._deployment.users.instant if self._deployment.users else None
         self._origin = Origin(self.report, check_channel(channel, self.config), instant)
@@ -99,4 +108,4 @@ class FixedSites:
         else:
             user_xy = users.xy.copy()
         ids = (self._deployment.cell_ids, None if users is None else users.ids)
-        return shadowed(self.config, cell_xy, user_xy, seed, ids, self._origin)
+        return shadowed(self.config, cell_xy, user_xy, seed, ids, self._origin, self._cells)

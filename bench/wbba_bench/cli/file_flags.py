@@ -23,7 +23,7 @@ _FILE_FLAGS = {
     "sites": _flag("FILE", "a table of sites", type=Path),
     "users": _flag("FILE", "a table or a trace of users; without it, users are drawn", type=Path),
     "macro": _flag("ID", "any id of the macro's mast in --sites, unless a tier column names it"),
-    "site_columns": _flag("ROLE=COLUMN", "lat, lon, x, y, id or tier = a heading, a position from 1 or none", **_PAIRS),
+    "site_columns": _flag("ROLE=COLUMN", "lat, lon, x, y, id, tier or wired = a heading, a position or none", **_PAIRS),
     "user_columns": _flag("ROLE=COLUMN", "the same for --users, with time; also id=wide, time=rows", **_PAIRS),
     "site_sheet": _flag("NAME", "the sheet of a workbook, or the member of a zip file"),
     "user_sheet": _flag("NAME", "the same for --users"),

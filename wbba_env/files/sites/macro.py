@@ -21,8 +21,7 @@ _OTHER_IDS = (*CELL_IDENTITY[-1], "cgi", "ecgi", "ncgi", "nci", "objectid", "oid
 
 
 def _with_id(sites: Points, name: str) -> list[int]:
-    exact = [i for i, site in enumerate(sites.ids) if site == name]
-    if exact:
+    if exact := [i for i, site in enumerate(sites.ids) if site == name]:
         return exact
     loose = plain_id(name)
     if len(sites.columns.id) == len(CELL_IDENTITY):
@@ -34,9 +33,7 @@ def _may_number_rows(sites: Points) -> bool:
     """Whether the ids count the rows under a heading that says no more, as a GIS program writes them."""
     if "id" in sites.table.named or key(sites.table.title(sites.columns.id)) != "id":
         return False
-    return all(map(str.isdecimal, sites.ids)) and bool(
-        (np.diff(list(map(float, sites.ids))) == np.diff(sites.places)).all()
-    )
+    return all(map(str.isdecimal, sites.ids)) and len(set(np.array(sites.ids, float) - sites.places)) == 1
 
 
 def _other_columns(sites: Points, numbers: bool = True) -> list[int]:
@@ -44,9 +41,7 @@ def _other_columns(sites: Points, numbers: bool = True) -> list[int]:
     columns = sites.columns
     taken = {*columns.position[0], *columns.position[1], *columns.id, *columns.tier}
     free = {i: heading for i, heading in enumerate(sites.table.headings) if i not in taken and not axis_of(heading)}
-    return [
-        i for i, heading in free.items() if not numbers or _is_id_heading(heading) or not QUANTITY.search(key(heading))
-    ]
+    return [i for i, title in free.items() if not numbers or _is_id_heading(title) or not QUANTITY.search(key(title))]
 
 
 def _is_id_heading(heading: str) -> bool:
@@ -110,11 +105,10 @@ def _by_another_id(masts: Masts, name: str) -> list[int]:
             f"it has no site with the id {name!r}. {known} To take the ids from another column, give "
             f"--site-columns id={heading}; to number the rows from 1, --site-columns id=none."
         )
-    column = usable[0]
     if not sites.ids and "id" not in sites.table.named:
-        sites.take_ids(column)
+        sites.take_ids(usable[0])
     else:
-        sites.notes.append(f"the macro found under {sites.table.title((column,))}")
+        sites.notes.append(f"the macro found under {sites.table.title((usable[0],))}")
     return sorted({row for each in usable for row in found[each]})
 
 
@@ -124,7 +118,7 @@ def _by_name(masts: Masts, name: str) -> list[int]:
     if rows and not _may_number_rows(sites):
         return rows
     if not rows and name.isdecimal():
-        has_ids = sites.ids and ("id" in sites.table.named or name_masts(sites, sites.ids))
+        has_ids = sites.ids and ("id" in sites.table.named or sites.ids[0].isdecimal() or name_masts(sites, sites.ids))
         rows = [i for i in np.flatnonzero(sites.places == float(name)).tolist() if not (has_ids and sites.ids[i])]
     if not rows:
         return _by_another_id(masts, name)

@@ -90,6 +90,23 @@ class Masts:
             macros[blank] |= self.on_mast(first, rows[blank])
         return macros
 
+    def wired(self, masts: list[Ints]) -> list[bool]:
+        """Whether each mast, given by its rows, is wired. A blank means no only in a column that never says no."""
+        sites = self.sites
+        texts = [fields[sites.columns.wired[0]].strip() for fields in sites.fields()]
+        ticked = set(map(answer_of, filter(None, set(texts)))) == {True}
+        flags = []
+        for rows in masts:
+            said = {answer_of(texts[i]): f"{texts[i]!r} in row {sites.rows[i]}" for i in rows if texts[i]}
+            if None in said or len(said) > 1 or not (said or ticked):
+                found = " and ".join(said.values()) or f"a blank in row {sites.rows[rows[0]]}"
+                raise ValueError(
+                    f"under {sites.table.title(sites.columns.wired)}, site {sites.name(rows[0])} has {found}. Write "
+                    "yes or no (or true or false, or 1 or 0) for each small cell, the same in all rows of one mast."
+                )
+            flags.append(True in said)
+        return flags
+
     def check_tiers(self, centre: int, rows: Ints) -> None:
         """Stop if one of ``rows`` may be another macro, under a word that is not known."""
         sites = self.sites

@@ -1,7 +1,7 @@
 """One macro cell cut out of a sites table and a users table: read, settle the units, find the macro, select."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -24,12 +24,6 @@ _EXTRA_MASTS = 1_000
 _SUSPICIOUSLY_NEAR_M = 10.0
 
 
-def _near_another(xy: Floats) -> int:
-    """How many of the small cells at ``xy`` lie close to the macro or to an earlier one."""
-    masts = np.vstack([[0, 0], xy])
-    return sum(bool(lengths(masts[:k] - masts[k]).min() < _SUSPICIOUSLY_NEAR_M) for k in range(1, len(masts)))
-
-
 @dataclass(frozen=True)
 class Deployment:
     """``cell_xy`` is (small cells, 2) in metres east and north of the macro, which comes first in ``cell_ids``."""
@@ -38,6 +32,7 @@ class Deployment:
     cell_ids: tuple[str, ...]
     users: Users | None
     report: str
+    wired: tuple[bool, ...] | None = None
 
 
 def _check_unit(masts: Masts, distances_m: Floats, radius_m: float, found: bool) -> None:
@@ -52,39 +47,44 @@ def _check_unit(masts: Masts, distances_m: Floats, radius_m: float, found: bool)
         )
 
 
-def _select_cells(masts: Masts, centre: int, config: RadioConfig) -> tuple[list[int], Floats, str]:
-    """A row for each small cell, their positions, and a summary."""
+def _select_cells(masts: Masts, centre: int, config: RadioConfig) -> Deployment:
+    """The macro and its small cells, without users."""
     sites = masts.sites
     xy = project(sites.coordinates, sites.coordinates[centre], sites.geographic)
     inside = np.flatnonzero(lengths(xy) <= config.radius_m)
     others = inside[~masts.on_mast(centre, inside)]
     masts.check_tiers(centre, others)
     macros = masts.of_macros(others)
-    most = config.beam_group_size + _EXTRA_MASTS
-    cells = [int(rows[0]) for rows in islice(masts.grouped(others[~macros]), most)]
+    most = len(others) + 1 if sites.columns.wired else config.beam_group_size + config.num_wired_cells + _EXTRA_MASTS
+    groups = list(islice(masts.grouped(others[~macros]), most))
+    cells = [int(rows[0]) for rows in groups]
     _check_unit(masts, lengths(xy), config.radius_m, bool(cells))
-    if len(cells) >= config.beam_group_size:
+    wired = tuple(masts.wired(groups)) if sites.columns.wired else None
+    num_wired = sum(wired or ()) + config.num_wired_cells
+    if (wireless := len(cells) - num_wired) >= config.beam_group_size:
         raise ValueError(
-            f"{'at least ' * (len(cells) == most)}{len(cells)} small cells lie within {config.radius_m:g} m of site "
-            f"{sites.name(centre)}, but {config.beam_group_size} beams can serve at most "
+            f"{'at least ' * (len(cells) == most)}{wireless} {'wireless ' * bool(num_wired)}small cells lie within "
+            f"{config.radius_m:g} m of site {sites.name(centre)}, but {config.beam_group_size} beams can serve at most "
             f"{config.beam_group_size - 1}.\n"
             "Lower --radius-m or raise --beam-group-size. If several are one mast, raise --merge-m."
             + ("" if sites.geographic else f" If the file is not in {sites.unit}, give --length-unit.")
         )
     parts = [
-        f"the macro and {len(cells)} small cells used",
+        f"the macro and {len(cells)} small cells used" + f" ({num_wired} wired)" * bool(num_wired),
         f"{len(xy) - len(inside):,} outside the {config.radius_m:g} m radius",
     ]
     if macros.any():
         parts.append(f"{counted(int(macros.sum()), 'row of other macros')} left out")
     if merged := len(inside) - int(macros.sum()) - len(cells) - 1:
         parts.append(f"{merged:,} merged into the mast of another")
-    if near := _near_another(xy[cells]):
+    nearest_m = [lengths(xy[[centre, *cells[:k]]] - xy[row]).min() for k, row in enumerate(cells)]
+    if near := sum(bool(distance_m < _SUSPICIOUSLY_NEAR_M) for distance_m in nearest_m):
+        remedy = "raise --merge-m if they are one mast"
         sites.notes.append(
-            f"{counted(near, 'small cell')} within {_SUSPICIOUSLY_NEAR_M:g} m of another site "
-            "(raise --merge-m if they are one mast)"
+            f"{counted(near, 'small cell')} within {_SUSPICIOUSLY_NEAR_M:g} m of another site ({remedy})"
         )
-    return cells, xy[cells], ", ".join(parts) + f"; the macro is {sites.name(centre)}, in row {sites.rows[centre]}"
+    report = describe(sites, ", ".join(parts) + f"; the macro is {sites.name(centre)}, in row {sites.rows[centre]}")
+    return Deployment(xy[cells], tuple(map(sites.name, [centre, *cells])), None, report, wired)
 
 
 def _check_distinct(sites: Points, users: Points) -> None:
@@ -119,11 +119,9 @@ def read_deployment(
         prefer_mast_ids(sites)
         masts = Masts(sites, merge_m, [macro_tiers] if isinstance(macro_tiers, str | int) else macro_tiers)
         centre = find_macro(masts, macro)
-        cells, cell_xy, summary = _select_cells(masts, centre, config)
-    reports = [describe(sites, summary)]
-    users = None
-    if user_request:
-        with about(tables[1].place):
-            users = select_users(tables[1], sites.coordinates[centre], sites.name(centre), config.radius_m, time)
-        reports.append(describe(tables[1], users.summary))
-    return Deployment(cell_xy, tuple(map(sites.name, [centre, *cells])), users, "\n".join(reports))
+        cells = _select_cells(masts, centre, config)
+    if not user_request:
+        return cells
+    with about(tables[1].place):
+        users = select_users(tables[1], sites.coordinates[centre], sites.name(centre), config.radius_m, time)
+    return replace(cells, users=users, report=f"{cells.report}\n{describe(tables[1], users.summary)}")

@@ -11,6 +11,7 @@ from tokenize import TokenError
 from typing import Any
 
 import numpy as np
+from numpy.lib.format import read_array, read_array_header_1_0, read_array_header_2_0, read_magic
 from numpy.typing import NDArray
 
 from wbba_env.checks import MAX_LINKS
@@ -37,10 +38,7 @@ def read_arrays(path: str | PathLike[str], names: Collection[str] | None = None)
                     if names is not None and name.lower() not in names:
                         continue
                     with archive.open(member) as stream:
-                        old = np.lib.format.read_magic(stream) == (1, 0)
-                        read_header = (
-                            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-                        )
+                        read_header = read_array_header_1_0 if read_magic(stream) == (1, 0) else read_array_header_2_0
                         shape, _, dtype = read_header(stream)
                         check_array_size(name, shape, dtype.itemsize)
                         if dtype.hasobject:
@@ -48,7 +46,7 @@ def read_arrays(path: str | PathLike[str], names: Collection[str] | None = None)
                         if (total := total + math.prod(shape) * dtype.itemsize) > MAX_ARRAY_BYTES:
                             raise ValueError("its arrays are past the limit of 1 GB")
                         stream.seek(0)
-                        arrays[name] = np.lib.format.read_array(stream, allow_pickle=False)
+                        arrays[name] = read_array(stream, allow_pickle=False)
         except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TokenError) as error:
             raise ValueError(f"{path} is not an .npz archive, or is damaged ({error}).") from None
         except ValueError as error:

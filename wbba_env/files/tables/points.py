@@ -80,10 +80,9 @@ class Points:
 
     def reject(self, indices: Ints, cause: str) -> None:
         """Stop at the first of these points, or leave them all out if the user allows it."""
-        if not len(indices):
-            return
-        _check_skipping(self.request, int(self.rows[indices[0]]), cause)
-        self.drop(indices, _BAD)
+        if len(indices):
+            _check_skipping(self.request, int(self.rows[indices[0]]), cause)
+            self.drop(indices, _BAD)
 
     def drop(self, indices: Ints, kind: str) -> None:
         self.left_out[kind] = sorted(self.left_out.get(kind, []) + self.rows[indices].tolist())

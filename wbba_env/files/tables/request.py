@@ -9,7 +9,7 @@ from typing import Any
 from wbba_env.checks import check_choice
 from wbba_env.files.tables.parse.times import TIME_UNITS
 
-ROLES = {"site": ("lat", "lon", "x", "y", "id", "tier"), "user": ("lat", "lon", "x", "y", "id", "time")}
+ROLES = {"site": ("lat", "lon", "x", "y", "id", "tier", "wired"), "user": ("lat", "lon", "x", "y", "id", "time")}
 # A heading, a position counted from 1, or None for "no column".
 Named = str | int | None
 
@@ -54,7 +54,7 @@ def _check_columns(columns: Any, kind: str) -> dict[str, Named]:
     for role, column in columns.items():
         check_choice(f"A role in {kind}_columns", role, ROLES[kind])
         text = str(column).strip()
-        if text.lower() == "none" and role in ("id", "tier", "time"):
+        if text.lower() == "none" and role in ("id", "tier", "time", "wired"):
             checked[role] = None
         elif text.isdecimal() and int(text) > 0:
             checked[role] = int(text)

@@ -84,14 +84,13 @@ def _drop_faulty_samples(users: Points) -> tuple[Clock, Ints]:
 def _check_one_place(users: Points, xy: Floats, first: Ints, again: Ints) -> None:
     """Logs repeat an instant, once for each cell heard or within a second. Users cannot be in two places, though."""
     apart = np.flatnonzero(lengths(xy[again] - xy[first]) > FASTEST_MPS + GPS_ERROR_M)
-    if len(apart):
+    if len(apart) and not users.request.skip_bad:
         one, other = first[apart[0]], again[apart[0]]
-        if not users.request.skip_bad:
-            raise ValueError(
-                f"rows {users.rows[one]} and {users.rows[other]} put one user in two places at {users.times[one]}. "
-                "Name the columns that tell users and instants apart, as in --user-columns id=HEADING time=HEADING, "
-                "or keep the first of such rows with --skip-bad."
-            )
+        raise ValueError(
+            f"rows {users.rows[one]} and {users.rows[other]} put one user in two places at {users.times[one]}. "
+            "Name the columns that tell users and instants apart, as in --user-columns id=HEADING time=HEADING, "
+            "or keep the first of such rows with --skip-bad."
+        )
 
 
 def _check_speeds(speeds_mps: Floats, clock: Clock) -> None:

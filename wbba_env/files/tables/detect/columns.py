@@ -25,7 +25,8 @@ class Columns:
     geographic: bool
     id: TableColumn
     tier: TableColumn
-    time: TableColumn
+    time: TableColumn = ()
+    wired: TableColumn = ()
 
 
 def _texts(sample: Sample, column: TableColumn) -> list[str]:
@@ -135,9 +136,9 @@ def choose_columns(table: Table, sample: Sample, request: Request) -> Columns:
     """``sample`` holds the first rows, each as wide as the header."""
     headings = table.headings
     position, geographic = _position(table, sample, request)
-    given = {role: _given(table, role, request) for role in ("id", "tier", "time") if role in table.named}
+    given = {role: _given(table, role, request) for role in ("id", "tier", "time", "wired") if role in table.named}
     tier = given.get("tier", _tier(headings, sample))
     if request.kind == "site":
-        return Columns(position, geographic, id=given.get("id", _site_id(headings)), tier=tier, time=())
+        return Columns(position, geographic, given.get("id", _site_id(headings)), tier, wired=given.get("wired", ()))
     time = given.get("time", _time(headings, sample))
     return Columns(position, geographic, id=given.get("id", _user_id(headings, bool(time))), tier=tier, time=time)

@@ -93,10 +93,8 @@ def _is_other_header(fields: list[str], named: Roles, kind: str) -> bool:
     return bool(found) and not COMMENT_START.match(fields[0])
 
 
-def _fits(headings: list[str], data: list[list[str]], grid: Grid) -> bool:
-    if not data:
-        return False
-    return len(data[0]) == len(headings) if grid.separator == " " else not any(data[0][len(headings) :])
+def _fits(headings: list[str], row: list[str], grid: Grid) -> bool:
+    return len(row) == len(headings) if grid.separator == " " else not any(row[len(headings) :])
 
 
 def _tables(grid: Grid, request: Request) -> Iterator[tuple[Table, bool]]:
@@ -122,7 +120,8 @@ def _tables(grid: Grid, request: Request) -> Iterator[tuple[Table, bool]]:
             weak = COMMENT_START.match(fields[0]) or columns[0] == columns[1]
             between = below[: below.index(data[0])] if data and weak else []
             outdated = any(_is_other_header(row, named, request.kind) for row in between)
-            yield Table(grid, fields, index + 2, named, notes=notes), _fits(fields, data, grid) and not outdated
+            fits = bool(data) and _fits(fields, data[0], grid) and not outdated
+            yield Table(grid, fields, index + 2, named, notes=notes), fits
         elif not COMMENT_START.match(fields[0]) and any(fields[i] for i in columns):
             # The columns are named by position. A first row with a fault is data too, and must be seen as such.
             fits = len(fields) == mode(map(len, data)) if data else _holds_values(fields, columns)

@@ -42,8 +42,6 @@ def _neighbour_distance(sites: Points) -> float:
 
     rows = list({name or i: i for i, name in enumerate(sites.ids)}.values()) if sites.ids else slice(None)
     distinct = np.unique(sites.coordinates[rows][:_SPACING_SAMPLE], axis=0)
-    if len(distinct) < 2:
-        return np.inf
     return float(np.quantile(KDTree(distinct).query(distinct, k=[2])[0], 0.25, method="lower"))
 
 
@@ -69,12 +67,6 @@ def _doubt(points: Points) -> str | None:
     return None
 
 
-def _remarked_unit(points: Points) -> str | None:
-    """A unit that stands apart from the headings of x and y, and so may be that of something else."""
-    in_cells = map(stated_unit, next(points.fields()), points.table.headings)
-    return next(filter(None, [*map(stated_unit, points.table.remarks()), *in_cells]), None)
-
-
 def _own_unit(points: Points, sites: Points) -> str:
     """The unit of a table for which the user has given none."""
     titles = " and ".join(map(points.table.title, points.columns.position))
@@ -83,7 +75,9 @@ def _own_unit(points: Points, sites: Points) -> str:
         low = sites.coordinates.min(axis=0) - _NEAR_DEG
         high = sites.coordinates.max(axis=0) + _NEAR_DEG
         return "deg" if ((low <= degrees) & (degrees <= high)).all(axis=1).mean() > 0.5 else "m"
-    if points.unit is None and (remarked := _remarked_unit(points)):
+    # A unit that stands apart from the headings of x and y may be that of something else.
+    apart = [*map(stated_unit, points.table.remarks()), *map(stated_unit, next(points.fields()), points.table.headings)]
+    if points.unit is None and (remarked := next(filter(None, apart), None)):
         raise ValueError(
             f"{titles} have no unit, but the file speaks of {remarked}. Give --length-unit {remarked}, or else m."
         )
@@ -113,9 +107,8 @@ def _given_units(tables: list[Points], given: str | Sequence[str] | None) -> Seq
     """The user's unit for each table. A single one is for those whose unit is unstated or in doubt; else for all."""
     if given is None:
         return [None] * len(tables)
-    units = [
-        check_choice("length_unit", unit, UNITS) for unit in (given if isinstance(given, list | tuple) else [given])
-    ]
+    each = given if isinstance(given, list | tuple) else [given]
+    units = [check_choice("length_unit", unit, UNITS) for unit in each]
     if len(units) not in (1, len(tables)):
         raise ValueError("length_unit takes one unit, or two: that of the sites, then that of the users.")
     if len(units) > 1:
