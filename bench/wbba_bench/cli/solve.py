@@ -121,7 +121,8 @@ def run(args: Namespace) -> None:
     scene = Scene(network, result)
     figures = _rate_figures(network, result)
     if args.json:
-        document = {name: np.asarray(value).tolist() for name, value in vars(result).items() if name != "trace"}
+        shown = {name: value for name, value in vars(result).items() if name not in ("trace", "network")}
+        document = {name: np.asarray(value).tolist() for name, value in shown.items()}
         extra = {
             "upper_bound": bound,
             "policy": contender.label,
