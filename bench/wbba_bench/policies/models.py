@@ -126,6 +126,13 @@ def _passes_through(layer: Any) -> bool:
     return False
 
 
+def _exceeds(batch: Any, space: Any) -> bool:
+    """Whether values lie beyond the widest bounds. Those of single values are out of order in a stack of frames."""
+    if isinstance(batch, Mapping):
+        return any(_exceeds(batch[key], space[key]) for key in batch)
+    return hasattr(space, "low") and (batch.min() < space.low.min() or batch.max() > space.high.max())
+
+
 def _was_normalised(model: Any) -> bool | None:
     """Whether the last observations that a model kept show ``VecNormalize``; None if they cannot tell."""
     original, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
@@ -135,8 +142,7 @@ def _was_normalised(model: Any) -> bool | None:
     if seen is None:
         return None if off_policy else True
     space = model.observation_space
-    parts = [(seen[key], space[key]) for key in seen] if isinstance(seen, Mapping) else [(seen, space)]
-    if any(hasattr(box, "low") and (x.min() < box.low.min() or x.max() > box.high.max()) for x, box in parts):
+    if _exceeds(seen, space) and not _exceeds(original, space):
         return True
     if isinstance(seen, Mapping):
         return any(seen[key].dtype != original[key].dtype for key in seen) or (False if off_policy else None)
@@ -146,7 +152,8 @@ def _was_normalised(model: Any) -> bool | None:
 
 def lost_normaliser(model: Any, training: Training) -> bool:
     """Whether a model without a ``VecNormalize`` trained behind one. If that is open, ``training`` gains a doubt."""
-    if (normalised := _was_normalised(model)) is None:
+    trained_in_its_env = getattr(model, "env", None) is not None and model._last_obs is not None
+    if (normalised := _was_normalised(model)) is None and not trained_in_its_env:
         doubt = "It plays without VecNormalize, but cannot tell whether it trained behind one"
         training.doubts.append(f"{doubt}. If so, it needs those statistics. {_GIVE_BACK}")
     return bool(normalised)

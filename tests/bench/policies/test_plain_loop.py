@@ -93,10 +93,16 @@ WRAPPERS = {
 VECTOR_WRAPPERS = {"VecNormalize": VecNormalize, "VecFrameStack": lambda env: VecFrameStack(env, 2)}
 
 
+class Wave(torch.nn.Module):
+    def forward(self, x):
+        return torch.sin(5 * x)
+
+
 def trained(env, algorithm=PPO, **settings):
     """Briefly trained, then given large random weights, so that its choices depend on all that it is shown."""
     settings |= {DQN: {"buffer_size": 20}, A2C: {}}.get(algorithm, {"n_steps": 8, "batch_size": 8, "n_epochs": 1})
-    settings["policy_kwargs"] = {"net_arch": [16]} | ({"lstm_hidden_size": 8} if algorithm is RecurrentPPO else {})
+    memory = {"lstm_hidden_size": 8} if algorithm is RecurrentPPO else {}
+    settings["policy_kwargs"] = {"net_arch": [16], "activation_fn": Wave, **memory}
     network = "MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy"
     model = algorithm(network, env, seed=0, device="cpu", **settings).learn(8)
     for name, weights in model.policy.named_parameters():
@@ -178,11 +184,11 @@ def drawn_case(seed):
     policy = model
     if way in ("function", "holder"):
 
-        def policy(x, **keywords):
+        def policy(observation, **keywords):
             masks = {"action_masks": single.get_wrapper_attr("action_masks")()} if algorithm is MaskablePPO else {}
             if way == "holder":
                 assert single.unwrapped.decision is not None
-            return model.predict(x, **keywords | masks)
+            return model.predict(observation, **keywords | masks)
 
     return (name, wrappers, vector, algorithm.__name__, way), policy, arguments.get(way, {"env": single}), expected
 
@@ -321,6 +327,20 @@ def test_a_model_brings_its_wrappers_to_other_networks():
         "statistics": [],
     }
     assert row["played"] == how
+
+
+@pytest.mark.parametrize(("wrapper", "algorithm"), [("action", PPO), ("masks", MaskablePPO), ("stateful", PPO)])
+def test_a_wrapper_that_keeps_the_spaces_counts(wrapper, algorithm):
+    def make():
+        return WRAPPERS[wrapper](plain())
+
+    model = trained(make(), algorithm)
+    expected, without = model_loop(model), model_loop(model, DummyVecEnv([plain]))
+    assert played(model) == played(model, env=make) == expected != without
+    with pytest.raises(ValueError, match="Pass env= a function"):
+        played(model, env="offloading")
+    with pytest.warns(UserWarning, match="plays without"):
+        assert last_associations(row_of(wbba_bench.on_observation(model), env="offloading")) == without
 
 
 def test_a_model_of_a_native_batch_brings_its_id():
