@@ -51,7 +51,7 @@ class _Finder(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         present = import_module(str(_present_name(module.__name__)))
-        vars(module)["__getattr__"] = lambda name: getattr(present, _CLASSES.get(name, name))
+        vars(module)["__getattr__"] = lambda name: getattr(present, _CLASSES.get(name) or name)
 
 
 def keep_former_modules() -> None:

@@ -158,7 +158,7 @@ class ReferencePolicy:
         decision = env.decision
         plan, rule = self._policy.plan, self._policy.rule
         moment = decision.step, decision.present.tobytes()
-        rules = decision.backhaul, decision.handover_loss  # A reset may bring the same network under others.
+        rules = decision.backhaul, decision.handover_loss, env.problem.scored_by  # A reset may change only these.
         key = decision.fingerprint, rules, moment if rule or self._problem.over_time else None
         if i not in self._plans or self._plans[i][0] != key:
             if decision.step == 0 or i not in self._memories:

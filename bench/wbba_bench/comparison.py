@@ -16,6 +16,8 @@ from wbba_env import Network, NetworkGenerator
 from wbba_env.checks import check_choice, check_integer
 from wbba_env.model.config import ConfigLike
 from wbba_env.model.layouts import LayoutLike
+from wbba_env.model.links.channel import ChannelLike
+from wbba_env.model.objectives.objective import ObjectiveLike
 from wbba_env.problems.core.episodes import generator_of
 from wbba_env.sources.generators import FixedNetwork
 
@@ -40,6 +42,8 @@ def benchmark(
     periods: int | None = None,
     period_s: float | None = None,
     mobility: Any = None,
+    objective: ObjectiveLike | None = None,
+    channel: ChannelLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -65,6 +69,9 @@ def benchmark(
             a wrapped environment. Without it, a model plays the id and the wrappers that it trained with,
             and the table is that of ``offloading`` if it can hold the model.
         network: a `Network` or a generator, instead of random networks.
+        objective: what policies are scored by, as the environments take it. Under any but the default, the sum
+            log-rate, the score's ceiling is ``search``.
+        channel: ``"38.901"`` or a `ChannelModel`, for the random networks.
         jobs: processes to use; -1 for one per core.
         scheduler: the address of a Dask scheduler to use instead.
         out: a folder for the results. An interrupted call resumes from the finished work kept there.
@@ -79,6 +86,7 @@ def benchmark(
     axes = {"backhaul": backhaul, "num_small_cells": num_small_cells, "num_users": num_users, "speed_mps": speed_mps}
     timing = {"handover_loss": handover_loss, "periods": periods, "period_s": period_s, "mobility": mobility}
     source = {"candidates": candidates, "config": config, "layout": layout, "network": network}
+    settings = {"objective": objective, "channel": channel} | settings
     split = check_choice("split", split, ("test", "validation"))
     settings = axes | timing | source | settings
     contenders = resolve_all([] if policies is None else policies)

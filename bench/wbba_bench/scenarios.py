@@ -7,7 +7,7 @@ import json
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,10 +17,11 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from wbba_env import network_seed
+from wbba_env.model.config import deployment_settings, stored_settings
 from wbba_env.problems.core.episodes import generator_of, layers
 from wbba_env.problems.core.problem import Problem
 from wbba_env.problems.registry import SHORT_NAMES, check_arguments, declared_problem, find_spec, short_name, takes
-from wbba_env.sources.generators import RandomNetworks
+from wbba_env.sources.generators import random_networks
 
 Maker = Callable[..., gymnasium.Env[Any, Any]]
 EnvLike = str | Maker | gymnasium.Env[Any, Any]
@@ -146,6 +147,8 @@ def _single(env: Any) -> Any:
 
 def _values(name: str, value: Any) -> list[Any]:
     """The values of one axis of the grid."""
+    if name == "objective" and isinstance(value, list | tuple):
+        raise ValueError("One table has one objective, so objective cannot be a list. Benchmark each alone.")
     several = isinstance(value, Sequence | np.ndarray) and not isinstance(value, str) and name not in _NEVER_A_GRID
     values = np.asarray(value).tolist() if isinstance(value, np.ndarray) else list(value) if several else [value]
     if not values:
@@ -181,10 +184,10 @@ def _plain(value: Any) -> Any:
 
 def _sizes(core: Any) -> dict[str, Any]:
     """The numbers of small cells and users; a range where they vary."""
-    generator = generator_of(core)
+    random = random_networks(generator_of(core))
     sizes = {}
     for name in ("num_small_cells", "num_users"):
-        low, high = getattr(generator, name) if isinstance(generator, RandomNetworks) else (0, 0)
+        low, high = getattr(random, name) if random else (0, 0)
         sizes[name] = getattr(core.network, name) if low == high else [low, high]
     return sizes
 
@@ -194,7 +197,8 @@ def _further_settings(scenario: Scenario) -> dict[str, Any]:
     core = scenario.sample.unwrapped
     described = ("num_small_cells", "num_users", "backhaul", *scenario.problem.describe(core), *_NEVER_A_GRID)
     noise = {NOISE: scenario.noise_db} if scenario.noise_db or NOISE in scenario.settings else {}
-    return {name: _plain(value) for name, value in scenario.settings.items() if name not in described} | noise
+    given = {name: _plain(value) for name, value in scenario.settings.items() if name not in described}
+    return given | deployment_settings(core.network.config) | noise
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -206,7 +210,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 def identify(scenario: Scenario) -> dict[str, Any]:
     """What tells a scenario's networks from others of the same description."""
     first = scenario.sample.unwrapped.network
-    return {"radio": asdict(first.config), "first_network": first.fingerprint}
+    return {"radio": stored_settings(first.config), "first_network": first.fingerprint}
 
 
 def title(problem: Problem, described: Mapping[str, Any], further: Mapping[str, Any]) -> str:

@@ -15,6 +15,7 @@ _KEYS = {
     "sites": (
         *("sites", "users", "macro", "num_users", "layout", "encoding", "merge_m", "site_columns", "user_columns"),
         *("site_sheet", "user_sheet", "macro_tiers", "length_unit", "decimal", "skip_bad", "time", "time_unit"),
+        "channel",
     ),
 }
 

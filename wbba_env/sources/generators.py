@@ -11,7 +11,7 @@ from wbba_env.checks import check_integer, check_pair, check_seed
 from wbba_env.model.cells import check_cells
 from wbba_env.model.config import ConfigLike, RadioConfig, check_config
 from wbba_env.model.layouts import Hotspots, LayoutLike, check_layout
-from wbba_env.model.links.channel import ChannelLike, check_channel
+from wbba_env.model.links.channel import NAMED_CHANNELS, ChannelLike, check_channel
 from wbba_env.model.network import Network
 from wbba_env.sources.drawing import SOURCE, draw_size
 
@@ -118,6 +118,13 @@ def generate(generator: NetworkGenerator, seed: int) -> Network:
     if not isinstance(network, Network):
         raise ValueError(f"The network generator must return a Network, got {type(network).__name__}.")
     return network
+
+
+def random_networks(generator: NetworkGenerator | None) -> RandomNetworks | None:
+    """What draws a generator's networks, if they are random ones under a law of this project."""
+    if isinstance(generator, OwnChannelNetworks) and generator.channel in (None, *NAMED_CHANNELS.values()):
+        return generator.random
+    return generator if isinstance(generator, RandomNetworks) else None
 
 
 def largest_size(generator: NetworkGenerator) -> tuple[int, int]:

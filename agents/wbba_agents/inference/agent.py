@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wbba_agents.inference.experience import trained_objective
 from wbba_agents.inference.spec import AgentSpec
 from wbba_baselines import Solution
 from wbba_env import Network
@@ -16,6 +17,7 @@ from wbba_env.checks import Ints, check_backhaul, check_integer, check_number, r
 from wbba_env.files.storage.archive import Arrays, write_archive
 from wbba_env.model.measurement import MAX_NOISE_DB
 from wbba_env.model.network import rebuilt
+from wbba_env.model.objectives.objective import NAMES, THE_PAPERS, Objective, check_objective
 from wbba_env.problems.observations.columns import AVAILABLE, BACKHAUL_RATE, PRESENT
 from wbba_env.problems.observations.raw import NOISE_SCALE
 from wbba_env.problems.registry import SHORT_NAMES, find_spec, takes, where_to_play
@@ -61,7 +63,7 @@ class Agent:
         candidates: the number of small cells that it was offered.
         backhaul: the mode that it was trained in.
         layers: the (weight, bias) of each layer, with ReLU between them.
-        info: how it was trained: algorithm, seed, steps and validation result.
+        info: how it was trained: algorithm, seed, steps, objective, deployments and validation result.
     """
 
     # Names the kind of network in files, and the observation that it reads; None is whatever it was trained on.
@@ -160,7 +162,18 @@ class Agent:
         noise_db = self._spec.noise_db
         if measurement_noise_db is not None:
             noise_db = check_number("measurement_noise_db", measurement_noise_db, 0, MAX_NOISE_DB)
-        return Solution(**vars(network.allocate(self._associate(network, backhaul, noise_db), backhaul)))
+        allocation = self._objective.allocate(network, self._associate(network, backhaul, noise_db), backhaul)
+        return Solution(**vars(allocation), objective=self._objective(allocation))
+
+    @property
+    def _objective(self) -> Objective:
+        """The one that it trained for, if that has a name. A function is not stored with an agent."""
+        name = trained_objective(self.info)
+        if self.info.get("objective_given") == "by name":
+            return check_objective(name) if name.partition(":")[0] in NAMES else THE_PAPERS
+        if self._reads == "features" and self.info.get("objective_given"):
+            raise ValueError(f"This agent reads features of the objective {name}. Play it with objective={name}.")
+        return THE_PAPERS
 
     def _associate(self, network: Network, backhaul: str, noise_db: float) -> Ints:
         """Play ``network`` once, taking it as it is for the measurements."""
@@ -170,6 +183,7 @@ class Agent:
             "candidates": self.candidates,
             "observation": self._observation or self._spec.observation,
             "measurement_noise_db": 0.0,
+            "objective": None if self._objective.is_the_papers else self._objective.name,
         }
         settings = {name: value for name, value in wanted.items() if value is not None and takes(spec, name)}
         env: Any = gymnasium.make(spec, network=rebuilt(network, Network), disable_env_checker=True, **settings)

@@ -1,8 +1,9 @@
 """Everything that defines a training run."""
 
+import inspect
 import json
 import re
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +21,15 @@ from wbba_env.problems.registry import SHORT_NAMES, find_spec, problem_of, short
 ALGORITHMS = ("ppo", "a2c", "dqn", "reinforce", "paired")
 POLICIES = ("rows", "dense", "graph")
 _LEAST_UPDATES = 50
+
+
+def _stored(value: Any) -> Any:
+    """A function is stored by its name, which `train` can import again if it stands at the top of a module."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if inspect.isfunction(value):
+        return f"{value.__module__}:{value.__name__}"
+    raise ValueError(f"A run folder cannot record {value!r}. Give plain values, or a function that def has made.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +50,7 @@ class TrainConfig:
             ``episode`` is the usual estimate, and the only one for DQN, ``unified`` and users who choose at once.
         checkpoints: how many times the run is validated and saved.
         validation_networks: networks, or trajectories, that pick the best checkpoint.
-        environment: arguments of the environment.
+        environment: arguments of the environment, such as ``objective`` or ``channel``.
         variants: changes to ``environment`` that the networks take in turn.
         radio: settings of `RadioConfig`.
         source: the user's own files, under the names of the command line's flags.
@@ -88,7 +98,7 @@ class TrainConfig:
 
     def to_json(self) -> dict[str, Any]:
         """Plain lists and dictionaries, as a run folder stores them."""
-        return dict(json.loads(json.dumps(asdict(self), default=asdict)))
+        return dict(json.loads(json.dumps(asdict(self), default=_stored)))
 
     @staticmethod
     def of_run(folder: str | PathLike[str]) -> "TrainConfig":

@@ -2,18 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from wbba_agents.inference.experience import experience, objective_name
 from wbba_agents.learning.config import TrainConfig
-from wbba_env import Network, NetworkGenerator
+from wbba_baselines.playback import reference_outcome
+from wbba_env import Network, NetworkGenerator, network_seed
 from wbba_env.files.sources import open_source
 from wbba_env.problems.core.episodes import generator_of, reshaping_layers
 from wbba_env.problems.core.problem import Problem
-from wbba_env.problems.registry import check_arguments, find_spec, problem_of, takes
+from wbba_env.problems.registry import check_arguments, declared_problem, find_spec, takes
 from wbba_env.sources.generators import largest_size
+
+_SCALING_NETWORKS = 20
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,6 @@ class Variants:
     """An id, with one set of checked arguments for each of a configuration's variants."""
 
     spec: EnvSpec
-    problem: Problem
     settings: list[dict[str, Any]]
 
     def offered(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,9 +38,27 @@ class Variants:
         settings = self.offered({"pad_info": True}) | self.settings[i % len(self.settings)]
         return gymnasium.make(self.spec, disable_env_checker=True, **settings)
 
-    def sample_network(self) -> Network:
+    @cached_property
+    def problem(self) -> Problem:
+        """That of the first variant, whose arguments may have set its objective."""
+        return declared_problem(self.make().unwrapped, self.spec.id)
+
+    @cached_property
+    def experience(self) -> dict[str, Any]:
+        return experience(self.problem, map(self.sample_network, range(len(self.settings))))
+
+    def reward_scale(self) -> float:
+        """The factor that makes an objective about 1 for each user, as the tuned values expect, whatever its unit."""
+        if self.problem.scored_by is None:
+            return 1.0
+        core = self.make().unwrapped
+        seeds = (network_seed("train", i) for i in range(_SCALING_NETWORKS))
+        values = [reference_outcome(self.problem.floor, {}, core, seed=seed)["objective"] for seed in seeds]
+        return core.network.num_users / (float(np.abs(values).mean()) or 1.0)
+
+    def sample_network(self, i: int = 0) -> Network:
         """One network that stands for the source, to record it and to notice when it changes."""
-        env = self.make()
+        env = self.make(i)
         env.reset(seed=0)
         return env.unwrapped.network
 
@@ -47,7 +70,7 @@ def environment_variants(config: TrainConfig, network: Network | NetworkGenerato
     if config.source:
         network = open_source(config.source, config.radio)
     spec = find_spec(config.env)
-    variants = Variants(spec, problem_of(spec), [])
+    variants = Variants(spec, [])
     for changes in config.variants or [{}]:
         settings = config.environment | changes
         check_arguments(spec, settings, f"A setting of the {config.env} environment")
@@ -58,6 +81,8 @@ def environment_variants(config: TrainConfig, network: Network | NetworkGenerato
         variants.settings.append(settings)
         env = variants.make(-1)
         core = env.unwrapped
+        if objective_name(declared_problem(core, spec.id)) != objective_name(variants.problem):
+            raise ValueError("Every variant must have the same objective.")
         if (generator := generator_of(core)) and core.candidates == "all" and not reshaping_layers(env):
             settings["candidates"] = max(largest_size(generator)[1], 1)
     return variants

@@ -40,7 +40,9 @@ def _learner(config: TrainConfig) -> Any:
 
 def build_model(config: TrainConfig, variants: Variants) -> Any:
     """A new model on the environments that ``variants`` describe."""
-    return _learner(config).build(config, variants)
+    model = _learner(config).build(config, variants)
+    model.env.unwrapped.reward_scale = variants.reward_scale()
+    return model
 
 
 def export_agent(model: Any, config: TrainConfig, variants: Variants) -> Agent:
@@ -49,7 +51,7 @@ def export_agent(model: Any, config: TrainConfig, variants: Variants) -> Agent:
     env = variants.make()
     form = AgentSpec.of(env)
     candidates = getattr(env.unwrapped, "candidates", max(form.num_actions - 1, 1))
-    info = {"algo": config.algo, "seed": config.seed, "steps": model.num_timesteps} | weights.info
+    info = {"algo": config.algo, "seed": config.seed, "steps": model.num_timesteps} | variants.experience | weights.info
     return weights.kind(weights.layers, variants.problem.name, candidates, env.unwrapped.backhaul, info, form=form)
 
 

@@ -17,7 +17,7 @@ from wbba_env.problems.registry import check_arguments, declared_problem, is_nat
 PRESETS = Path(__file__).with_name("configs")
 _TABLES = ("environment", "radio", "source", "hyperparameters")
 # The arguments that decide what kind of observation and reward an environment has.
-_DECISIVE = ("observation", "backhaul")
+_DECISIVE = ("observation", "backhaul", "objective")
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,9 +43,11 @@ def _fits(policy: str, env: Any) -> bool:
 
 def _has_other_reward(spec: EnvSpec, env: Any) -> bool:
     """Whether all users choose at once, for a reward that the problem cannot divide among them."""
-    if is_native(spec) or not hasattr(env.unwrapped, "contributions"):
+    if not hasattr(env.unwrapped, "contributions"):
         return False
-    return not all(pays_own_reward(env, reward) for _, reward, *_ in random_steps(env))
+    if env.unwrapped.problem.scored_by:
+        return True
+    return not is_native(spec) and not all(pays_own_reward(env, reward) for _, reward, *_ in random_steps(env))
 
 
 def _suits_graph(spec: EnvSpec, environment: Mapping[str, Any]) -> bool:
@@ -93,7 +95,11 @@ def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
         return read_toml(PRESETS / "graph-reinforce.toml")
     if given.get("policy") == "graph":
         raise ValueError(f"policy graph trains only with algo reinforce, got {given['algo']}.")
-    own = _read(problem.name, given["algo"]) or _read("rows", given["algo"]) or {}
+    if problem.scored_by and isinstance(env.action_space, gymnasium.spaces.Discrete) and given["algo"] == "ppo":
+        stem = "objective"
+    else:
+        stem = problem.name
+    own = _read(stem, given["algo"]) or _read("rows", given["algo"]) or {}
     policy = given.get("policy", own.get("policy", "rows"))
     if not _fits(policy, env):
         if "policy" in given:

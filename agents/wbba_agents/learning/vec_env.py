@@ -31,7 +31,13 @@ def batches_of(variants: Variants, num_envs: int, **defaults: Any) -> list[Any]:
 
 
 class SlotsVecEnv(OwnsArrays, VecEnv):
-    """What is left of the ``VecEnv`` interface when each batch stands behind several slots."""
+    """What is left of the ``VecEnv`` interface when each batch stands behind several slots.
+
+    Attributes:
+        reward_scale: multiplies what a learner is paid, but not the returns that are logged.
+    """
+
+    reward_scale = 1.0
 
     def __init__(
         self,
@@ -69,7 +75,7 @@ class SlotsVecEnv(OwnsArrays, VecEnv):
                 "t": time.time() - self._began,
             }
             self._returns[i] = self._lengths[i] = 0
-        return observations, rewards.astype(np.float32), dones, infos
+        return observations, (self.reward_scale * rewards).astype(np.float32), dones, infos
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name != "render_mode":

@@ -13,16 +13,17 @@ from wbba_bench.cli.networks import given, network_arguments, radio_settings, sp
 from wbba_bench.cli.waiting import say
 from wbba_bench.comparison import benchmark
 from wbba_bench.policies.assignments import parse_assignments
-from wbba_bench.policies.contenders import importable
 from wbba_bench.report.results import Results
-from wbba_bench.scenarios import DEFAULT_ENV
+from wbba_bench.scenarios import DEFAULT_ENV, make_scenarios
 from wbba_bench.suite.report import SuiteResults
 from wbba_bench.suite.running import run_suite
-from wbba_env.problems.registry import find_spec, problem_of
+from wbba_env.importing import importable
+from wbba_env.problems.core.problem import Problem
+from wbba_env.problems.registry import find_spec
 
 _OF_ANY_RUN = ("networks", "seed", "split", "jobs", "scheduler", "out", "overwrite")
 _OF_THE_ENVIRONMENT = (
-    *("backhaul", "candidates", "observation", "measurement_noise_db", "load"),
+    *("objective", "backhaul", "candidates", "observation", "measurement_noise_db", "load"),
     *("speed_mps", "handover_loss", "periods", "period_s"),
 )
 
@@ -39,9 +40,8 @@ def environment_flags(args: Namespace) -> dict[str, Any]:
     return flags | others
 
 
-def with_references(agents: list[str], env: str) -> list[str]:
+def with_references(agents: list[str], problem: Problem) -> list[str]:
     """The problem's usual reference policies, with ``agents`` just before the one that scores 1."""
-    problem = problem_of(find_spec(env))
     return [*(name for name in problem.policies if name != problem.ceiling), *agents, problem.ceiling]
 
 
@@ -60,8 +60,12 @@ def _one_environment(args: Namespace) -> Results:
     if args.tasks:
         raise ValueError("--tasks goes with --suite. Name one environment with --env.")
     env = args.env or DEFAULT_ENV
-    policies = args.policies or with_references(list(problem_of(find_spec(env)).agents), env)
-    settings = _network_settings(args, env) | environment_flags(args) | given(args, _OF_ANY_RUN)
+    settings = _network_settings(args, env) | environment_flags(args)
+    policies = args.policies
+    if not policies:
+        problem = make_scenarios(env, settings, args.seed, args.split)[0].problem
+        policies = with_references(list(problem.agents), problem)
+    settings |= given(args, _OF_ANY_RUN)
     return benchmark(policies, env=args.env, against=args.against, progress=True, **settings)
 
 

@@ -12,7 +12,7 @@ from wbba_env.files.sources import open_source
 from wbba_env.model.config import read_radio_settings
 from wbba_env.rendering.scene import printable
 
-_DRAW_FLAGS = ("num_users", "num_small_cells", "layout")
+_DRAW_FLAGS = ("num_users", "num_small_cells", "layout", "channel")
 
 
 def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ _POLICY = (
     "a reference policy (settings as in cre:bias_db=6), a shipped agent, a run folder, a saved .zip or FILE.py:NAME"
 )
 _ENV = "an id of ours, its short name such as noisy-snapshot, or any [MODULE:]ID that is built on them (offloading)"
+_OBJECTIVE = "sum_log_rate, sum_rate, min_rate, qos:rate=2, or FILE.py:FUNCTION of an allocation (sum_log_rate)"
 
 
 def _candidates(text: str) -> int | str:
@@ -25,6 +26,7 @@ def _add_networks(parser: ArgumentParser, sizes: str | None, meaning: str) -> No
         "--num-small-cells", type=int, nargs=sizes, metavar="N", help=f"small cells to draw (10){meaning}"
     )
     group.add_argument("--layout", choices=("uniform", "hotspot"), help="where users are drawn (uniform)")
+    group.add_argument("--channel", choices=("38.901",), help="the loss law, also for --sites (the paper's)")
     add_file_flags(parser)
     radio = parser.add_argument_group("radio", "Flags win over --radio, which wins over the paper's values.")
     radio.add_argument("--radio", type=Path, metavar="FILE", help="TOML file of the settings below, with _ for -")
@@ -37,6 +39,7 @@ def _add_networks(parser: ArgumentParser, sizes: str | None, meaning: str) -> No
 def _add_environment(parser: ArgumentParser, values: str | None, meaning: str) -> None:
     add = parser.add_argument_group("environment").add_argument
     add("--env", metavar="ID", help=_ENV)
+    add("--objective", metavar="NAME", help=_OBJECTIVE)
     add("--observation", choices=("features", "raw"), help="what a learner sees (the environment's own default)")
     add("--candidates", type=_candidates, metavar="N", help="small cells offered to each user, or all (2)")
     add("--measurement-noise-db", type=float, nargs=values, metavar="DB", help=f"error in each link (0){meaning}")
@@ -117,7 +120,8 @@ def _bench(parser: ArgumentParser) -> None:
 
 def _solve(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--policy", default="optimum", help=f"{_POLICY} (optimum)")
+    add("--policy", help=f"{_POLICY} (optimum; search for another objective)")
+    add("--objective", metavar="NAME", help=_OBJECTIVE)
     add("--backhaul", choices=_BACKHAUL_MODES, default="per_cell", help="(per_cell)")
     add("--seed", type=int, default=0, metavar="S", help="draws the shadowing and any random positions (0)")
     add("--json", action="store_true", help="print one JSON document and nothing else")

@@ -16,7 +16,7 @@ from wbba_baselines import solve
 from wbba_baselines.catalogue import find_policy
 from wbba_bench.cli.networks import given, network_arguments
 from wbba_bench.cli.user_table import check_table_name, write_table
-from wbba_bench.cli.waiting import said_if_slow
+from wbba_bench.cli.waiting import said_if_slow, say
 from wbba_bench.policies.contenders import Contender, resolve
 from wbba_bench.policies.matching import match
 from wbba_bench.runner.measurement import measure
@@ -24,6 +24,7 @@ from wbba_bench.scenarios import Scenario
 from wbba_env import Allocation, Network
 from wbba_env.checks import check_choice
 from wbba_env.files.storage.archive import stamped
+from wbba_env.model.objectives.objective import Objective, check_objective
 from wbba_env.problems.core.sum_log_rate import rate_outcome
 from wbba_env.problems.registry import find_spec, problem_of
 from wbba_env.rendering.scene import Scene, as_text, printable
@@ -73,26 +74,31 @@ def _spelled(flag: str) -> str:
     return "--" + flag.replace("_", "-")
 
 
-def _draw(network: Network, result: Allocation, path: Path) -> None:
+def _draw(scene: Scene, path: Path) -> None:
     from matplotlib.figure import Figure
 
     from wbba_baselines.styles import save_figure
     from wbba_env.rendering.scene import FIGURE_INCHES
 
     figure = Figure(figsize=FIGURE_INCHES, layout="constrained")
-    network.plot(result, ax=figure.subplots())
+    scene.network.plot(scene.allocation, ax=figure.subplots()).title.set_text(scene.title)
     save_figure(figure, path)
 
 
-def _decide(contender: Contender, network: Network, backhaul: str) -> Allocation:
+def _decide(contender: Contender, network: Network, backhaul: str, objective: Objective) -> Allocation:
     """Only the association is taken from a policy, unless it is a reference policy, which may prove a bound."""
     spec = find_spec("offloading")
     if isinstance(contender.policy, str):
         find_policy(contender.policy, problem_of(spec), contender.settings)
-        return solve(network, contender.policy, backhaul, **contender.settings)
-    player = match(contender, Scenario(spec, {"network": network, "backhaul": backhaul}, given=False))
+        return solve(network, contender.policy, backhaul, objective=objective, **contender.settings)
+    settings = {"network": network, "backhaul": backhaul} | (
+        {} if objective.is_the_papers else {"objective": objective}
+    )
+    player = match(contender, Scenario(spec, settings, given=False))
     player.warn()
-    return network.allocate(measure(player, range(1))["association"], backhaul)
+    for note in player.notes:
+        say(printable(f"Policy {contender.label}: {note}"))
+    return objective.allocate(network, measure(player, range(1))["association"], backhaul)
 
 
 def _rate_figures(network: Network, result: Allocation) -> dict[str, Any]:
@@ -105,25 +111,30 @@ def run(args: Namespace) -> None:
     generator = make_generator(**network_arguments(args))
     network = generator(args.seed)
     with redirect_stdout(sys.stderr):  # A user's policy may print.
+        objective = check_objective(args.objective)
+        args.policy = args.policy or ("optimum" if objective.is_the_papers else "search")
         contender, *others = resolve(args.policy)
         if others:
             raise ValueError(f"{args.policy} holds several runs; name one, such as {contender.label}.")
         _check_outputs(args)
         with said_if_slow(f"Waiting for {contender.label} on {network.num_users:,} users."):
-            result = _decide(contender, network, args.backhaul)
+            result = _decide(contender, network, args.backhaul, objective)
+        value = objective(result)
+    scene = Scene(network, result, objective=objective)
     if args.out:
         write_table(args.out, network, result)
     if args.save_network:
         network.save(args.save_network)
     if args.plot:
-        _draw(network, result, args.plot)
+        _draw(scene, args.plot)
     bound = getattr(result, "upper_bound", None)
-    scene = Scene(network, result)
     figures = _rate_figures(network, result)
     if args.json:
         shown = {name: value for name, value in vars(result).items() if name not in ("trace", "network")}
         document = {name: np.asarray(value).tolist() for name, value in shown.items()}
         extra = {
+            "backhaul_capacity": [x if x < np.inf else None for x in document["backhaul_capacity"]],
+            "objective": value,
             "upper_bound": bound,
             "policy": contender.label,
             "cell_ids": network.cell_ids,

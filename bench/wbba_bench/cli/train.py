@@ -20,11 +20,11 @@ from wbba_bench.cli.networks import given, open_and_report, radio_settings, sing
 from wbba_bench.cli.waiting import say
 from wbba_bench.comparison import benchmark
 from wbba_bench.policies.assignments import parse_assignments
-from wbba_bench.policies.contenders import importable
 from wbba_bench.runner.execution import run_calls
 from wbba_bench.runner.plan import check_size
 from wbba_bench.scenarios import Scenario
 from wbba_env.checks import check_integer, require
+from wbba_env.importing import importable
 from wbba_env.rendering.scene import printable
 from wbba_env.sources.seeds import MAX_NETWORKS
 
@@ -41,6 +41,8 @@ def _overrides(args: Namespace) -> dict[str, Any]:
     source |= {
         name: str(Path(source[name]).resolve()) for name in ("network", "channels", "sites", "users") if name in source
     }
+    if args.objective and ".py:" in args.objective:
+        args.objective = str(Path(args.objective).absolute())
     return given(args, _TOP_LEVEL) | {
         "environment": drawn | {name: single(value) for name, value in environment_flags(args).items()},
         "source": source,
@@ -127,7 +129,7 @@ def run(args: Namespace) -> None:
             for finished, _ in enumerate(run_calls(calls, args.jobs, args.scheduler), 1):
                 bar(finished)
     if args.networks != 0:
-        policies = with_references([str(folder) for folder in runs], config.env)
+        policies = with_references([str(folder) for folder in runs], variants.problem)
         workers = {"jobs": args.jobs, "scheduler": args.scheduler, "progress": True}
         results = benchmark(policies, env=config.env, **workers, **comparison)
         results.save(out / COMPARISON_FOLDER)

@@ -25,7 +25,8 @@ _BATCH = 1024
 # A step of moving users is large, so fewer environments already spread the cost of the call.
 _MOVING_BATCH = 64
 _ROUNDS = 5
-NUM_RATIOS = 15
+_OBJECTIVES = ("sum_rate", "min_rate", "qos")
+NUM_RATIOS = 15 + 2 * len(_OBJECTIVES)
 # Runs some steps and returns how many.
 Work = Callable[[], int]
 
@@ -103,6 +104,16 @@ def _frames(env_id: str) -> Work:
     return work
 
 
+def _solving(policy: str, objective: str | None = None) -> Work:
+    networks = cycle([Network.random(seed=network_seed("test", i)) for i in range(10)])
+
+    def work() -> int:
+        solve(next(networks), policy, objective=objective)
+        return 1
+
+    return work
+
+
 def _rate(work: Work, seconds: float) -> float:
     """Steps per second of processor time, which other programs disturb less than they do the clock's."""
     began = time.process_time()
@@ -149,6 +160,16 @@ def environment_ratios(seconds: float) -> Iterator[Ratio]:
             _race(f"{name}, cost of 1,000 / 100 users", _single(env_id, 1000, num_users=1000), single, seconds)
         )
         yield _as_cost(_race(f"{name}, the same batched", _batched(env_id, 1001, num_users=1000), batched, seconds))
+    for objective in _OBJECTIVES:
+        stepping = _single(_IDS[1], 1000, objective=objective)
+        yield _race(f"Offloading-v0 under {objective} / CartPole-v1", stepping, _single("CartPole-v1", 1000), seconds)
+        race = _race(
+            f"Time of search under {objective} / distributed",
+            _solving("search", objective),
+            _solving("distributed"),
+            seconds,
+        )
+        yield _as_cost(race, "ms", 1e3)
     large, small = _peak_megabytes(1000), _peak_megabytes(100)
     yield Ratio("Memory of a batch, 1,000 / 100 users", large / small, large, small, "MB")
     frames = _race("Cost of a HetNet-v0 frame / step", _frames(_HETNET), _single(_HETNET, 100), seconds)

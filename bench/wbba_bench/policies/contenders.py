@@ -1,13 +1,9 @@
 """What a user passes as a policy, and how each is named."""
 
-import inspect
 import json
 import re
-import runpy
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +19,7 @@ from wbba_bench.policies.models import adopt, is_model
 from wbba_bench.policies.saved_models import open_model
 from wbba_bench.policies.training import Training
 from wbba_env.checks import check_choice
+from wbba_env.importing import imported
 
 Policies = Sequence[Any] | Mapping[str, Any]
 
@@ -73,21 +70,6 @@ def _model(label: str, policy: Any, training: Training) -> Contender:
     return Contender(label, policy, training=training)
 
 
-def importable(folder: Path) -> None:
-    """Let the user's modules in ``folder`` be imported, now and later, here and in worker processes."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-
-
-def _imported(source: str, name: str) -> Any:
-    """The object ``name`` in a Python file or module that the user named."""
-    importable(Path(source).resolve().parent if source.endswith(".py") else Path.cwd())
-    members = runpy.run_path(source) if source.endswith(".py") else vars(import_module(source))
-    if name not in members:
-        raise ValueError(f"{source} defines nothing named {name!r}.")
-    return members[name]() if inspect.isclass(members[name]) else members[name]
-
-
 def _from_text(text: str) -> list[Contender]:
     name, _, rest = text.partition(":")
     if name in NAMES:
@@ -106,7 +88,7 @@ def _from_text(text: str) -> list[Contender]:
     if not (source and attribute.isidentifier()):
         check_choice("A policy that is not a run folder, a .zip or FILE.py:NAME", name, (*NAMES, *SHIPPED_AGENTS))
         raise ValueError(f"{name} takes no settings, got {rest!r}.")
-    return _labelled(attribute, _imported(source, attribute))
+    return _labelled(attribute, imported(source, attribute))
 
 
 def resolve(policy: Any) -> list[Contender]:

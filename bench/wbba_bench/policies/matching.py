@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from wbba_agents import Agent
+from wbba_agents.inference.experience import objective_name, unfamiliar
 from wbba_baselines.catalogue import find_policy
 from wbba_bench.policies.contenders import Contender
 from wbba_bench.policies.fitting import Fit, decides_for_all, fit, fits_among_our_ids, mismatch, spaces_of
@@ -100,7 +101,11 @@ def _agent(contender: Contender, scenario: Scenario) -> Player:
     player = AgentPlayer(label=contender.label, scenario=scenario, agent=agent, kind=OBSERVATION)
     training = Training() if id_of(env.unwrapped) == agent._spec.env_id else Training.of_agent(agent)
     player.doubts += training.doubts
-    if agent.env != problem.name or contender.kind == NETWORK:
+    player.notes += unfamiliar(agent.info, problem, env.unwrapped.network)
+    other_columns = agent._reads == "features" and ("objective_given" in agent.info) != bool(problem.scored_by)
+    if other_columns and agent.info.get("objective_given") == "as a function":
+        raise MisfitError(f"it reads features of {agent.info['objective']}. Pass that function as objective.")
+    if agent.env != problem.name or contender.kind == NETWORK or other_columns:
         if agent._spec.decides != "snapshot" or problem.decides == "arrivals":
             home = f"--env {agent.env}" if agent.env in SHORT_NAMES else where_to_play(agent._spec.decides)
             raise MisfitError(f"it cannot play the {problem.name} problem; use it with wbba bench {home}.")
@@ -196,7 +201,7 @@ def _find_fit(policy: Any, training: Training, player: Player) -> Fit:
     options = " or ".join(f'env="{short_name(env_id)}"' for env_id in found)
     if not (still and scenario.is_ours and scenario.problem.decides == "snapshot"):
         trained = f" It trained on {training.env_id}." if training.env_id else ""
-        advice = f"Pass {options}." if found else f"Pass the num_users of training, if it differs. {_PASS_IT}"
+        advice = f"Pass {options}." if found else f"Pass the num_users and objective of training. {_PASS_IT}"
         raise MisfitError(f"{mismatch(policy, scenario.sample)}{trained} {advice}")
     if len(found) > 1:
         doubt = f"spaces fit {' and '.join(found)}, and nothing tells which it trained on. Pass {options}."
@@ -223,6 +228,8 @@ def _own(contender: Contender, scenario: Scenario) -> Player:
     policy, kind, training = contender.policy, contender.kind, contender.training or Training()
     player = OwnPlayer(label=contender.label, scenario=scenario, policy=Isolated(policy, scenario.original))
     player.doubts += training.doubts
+    if training.problem and (trained_for := objective_name(training.problem)) != objective_name(scenario.problem):
+        player.notes.append(f"It trained for another objective, {trained_for}.")
     if training.stored and not scenario.given:
         _bring(player, training)
     _check_code(player, training, declared=kind is not None)

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from wbba_bench.report.schema import Findings
+from wbba_bench.report.schema import Findings, anchors
 from wbba_env.rendering.scene import FEW_MACRO_USERS
+
+# Well above the gap at which the optimum stops by default.
+OPEN_GAP_NATS = 1e-4
 
 
 def _has_few_macro_users(row: Mapping[str, Any], beams: int) -> bool:
@@ -16,8 +19,23 @@ def _has_few_macro_users(row: Mapping[str, Any], beams: int) -> bool:
 
 
 def caveats(findings: Findings, scenario: int) -> list[str]:
-    """Of one scenario. A problem that reports the users' ``rates`` has them from the paper's formula."""
-    if not any(measure.samples == "rates" for measure in findings.schema.measures):
+    """Of one scenario."""
+    return [*_open_gap(findings, scenario), *_overstated_rates(findings, scenario)]
+
+
+def _open_gap(findings: Findings, scenario: int) -> list[str]:
+    rows = {row["policy"]: row for row in findings.rows_of(scenario)}
+    _, ceiling = anchors(findings.schema, rows)
+    gap = rows[ceiling]["gap_to_bound"]
+    if gap is None or gap < OPEN_GAP_NATS:
+        return []
+    return [f"The gap of {ceiling} is open: its bound lies {gap:.2g} nats above it, so these scores may be too high."]
+
+
+def _overstated_rates(findings: Findings, scenario: int) -> list[str]:
+    """A problem that reports the users' ``rates`` has them from the paper's formula, unless given an objective."""
+    schema = findings.schema
+    if schema.objective.key == "objective" or not any(measure.samples == "rates" for measure in schema.measures):
         return []
     beams = findings.request["scenarios"][scenario]["radio"]["beam_group_size"]
     rows = findings.rows_of(scenario)

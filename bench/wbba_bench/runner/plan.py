@@ -22,7 +22,7 @@ from wbba_env.files.storage.archive import Arrays
 from wbba_env.limits import check_episodes
 from wbba_env.problems.core.episodes import generator_of
 from wbba_env.problems.core.problem import Problem
-from wbba_env.sources.generators import RandomNetworks
+from wbba_env.sources.generators import random_networks
 from wbba_env.sources.seeds import MAX_NETWORKS, SUITE_VERSION
 
 
@@ -119,7 +119,7 @@ def make_plan(
     first = scenarios[0]
     contenders = _with_anchors(contenders, first.problem, against)
     labels = [contender.label for contender in contenders]
-    random = isinstance(generator_of(first.sample.unwrapped), RandomNetworks)
+    random = random_networks(generator_of(first.sample.unwrapped))
     request = {
         "suite": f"{first.split}-v{SUITE_VERSION}" if random else "own networks",
         "split": first.split,

@@ -7,7 +7,7 @@ from typing import Any
 
 import wbba_env
 from wbba_bench.report import tables
-from wbba_bench.report.caveats import caveats
+from wbba_bench.report.caveats import OPEN_GAP_NATS, caveats
 from wbba_bench.report.output import digests, write_folder
 from wbba_bench.report.schema import anchors
 from wbba_bench.suite.standings import AGENT, PAPER, RULE, Case, estimates, fair_cases, overall, standings
@@ -41,7 +41,7 @@ def _describe(case: Case) -> dict[str, Any]:
         "shift": case.shift,
         "episodes": case.results.request["networks"],
         "ceiling": ceiling,
-        "proven": row["gap_to_bound"] is not None,
+        "proven": row["gap_to_bound"] is not None and row["gap_to_bound"] < OPEN_GAP_NATS,
         "prize": schema.objective.scale * row["gain_over_sinr"],
         "unit": schema.unit,
     }

@@ -17,8 +17,8 @@ from wbba_env.model.network import Network
 from wbba_env.model.objective import CELL, ObjectiveConstants, lost_share, occupy
 from wbba_env.model.objectives.objective import FUNCTION, MIN_RATE, QOS, SUM_LOG_RATE, SUM_RATE, Objective
 
-# What follows if one user alone takes a cell: the objective, the user's rate, and the least on that cell and on any.
-MOVE = record(value=np.float64, own_rate=np.float64, least_on_cell=np.float64, least_rate=np.float64)
+# What follows if one user alone takes a cell: the objective, the user's rate, and the least on that cell.
+MOVE = record(value=np.float64, own_rate=np.float64, least_on_cell=np.float64)
 # A product of rates is turned into a logarithm once it leaves this factor of 1, long before it could overflow.
 _WIDEST_PRODUCT = 1e100
 
@@ -58,7 +58,7 @@ class Evaluator:
             moved[k] = cells[place]
             allocation = self.allocate(moved)
             rates = allocation.rates
-            moves[place] = self.objective(allocation), rates[k], rates[moved == moved[k]].min(), rates.min()
+            moves[place] = self.objective(allocation), rates[k], rates[moved == moved[k]].min()
         return moves
 
 
@@ -135,13 +135,11 @@ def _fill_moves(scoring: Scoring, association: Ints, k: int, cells: Ints, moves:
         association[k] = j
         move = moves[place]
         move.value = named_value(scoring, association)
-        least_on_cell = least = move.own_rate = _rate(scoring, association, k)
+        least_on_cell = move.own_rate = _rate(scoring, association, k)
         for other in range(len(association)):
             rate = _rate(scoring, association, other)
-            least = min(least, rate)
             least_on_cell = min(least_on_cell, rate if association[other] == j else math.inf)
         move.least_on_cell = least_on_cell
-        move.least_rate = least
     association[k] = present
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wbba_env.checks import check_choice, check_number
+from wbba_env.importing import imported
 from wbba_env.model.allocation import Allocation
 
 if TYPE_CHECKING:
@@ -84,13 +85,16 @@ THE_PAPERS = Objective("sum_log_rate", SUM_LOG_RATE)
 
 
 def check_objective(objective: Any) -> Objective:
-    """The objective that a name or a function stands for. None is the paper's."""
+    """The objective that a name, a function or ``FILE.py:FUNCTION`` stands for. None is the paper's."""
     if objective is None or isinstance(objective, Objective):
         return objective or THE_PAPERS
     if callable(objective):
         inner = getattr(objective, "func", objective)  # That of a functools.partial.
         return Objective(getattr(inner, "__name__", type(inner).__name__), FUNCTION, function=objective)
     name, _, setting = objective.partition(":") if isinstance(objective, str) else (objective, "", "")
+    source, _, member = objective.rpartition(":") if setting else ("", "", "")
+    if name not in NAMES and member.isidentifier():
+        return Objective(member, FUNCTION, function=imported(source, member))
     kind = NAMES.index(check_choice("objective, unless it is a function of an Allocation,", name, NAMES))
     if kind != QOS:
         if setting:

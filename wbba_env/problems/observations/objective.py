@@ -21,21 +21,18 @@ OBJECTIVE_COLUMNS = (
     ),
     Column("own_rate", USER_RATE_SCALE, "this user's rate here, in bit/s/Hz"),
     Column("least_rate", USER_RATE_SCALE, "the least rate on this cell with this user, in bit/s/Hz"),
-    Column(
-        "least_margin",
-        MARGIN_SCALE,
-        "ln of that over the rate that `qos` requires, or else over the network's present least",
-        in_nats=True,
-    ),
+    Column("own_margin", MARGIN_SCALE, "ln of `own_rate` over the reference rate", in_nats=True),
+    Column("least_margin", MARGIN_SCALE, "ln of `least_rate` over the reference rate", in_nats=True),
 )
 # Counted from a row's end.
-OBJECTIVE_GAIN, OWN_RATE, LEAST_RATE, LEAST_MARGIN = range(-len(OBJECTIVE_COLUMNS), 0)
+OBJECTIVE_GAIN, OWN_RATE, LEAST_RATE, OWN_MARGIN, LEAST_MARGIN = range(-len(OBJECTIVE_COLUMNS), 0)
 
 
 @kernel
 def describe_objective(rows: Rows, moves: Records, offered: Ints, num_users: int, required_rate: float) -> None:
     """Complete one user's (actions, columns), from its `MOVE` to each cell ``offered``."""
-    staying = moves[0 if offered[0] != NO_CELL else 1]
+    staying = first = moves[0 if offered[0] != NO_CELL else 1]
+    reference_rate = required_rate or first.least_on_cell
     for rank in range(len(moves)):
         if rows[rank, PRESENT]:
             staying = moves[rank]
@@ -43,8 +40,8 @@ def describe_objective(rows: Rows, moves: Records, offered: Ints, num_users: int
     for rank, move in enumerate(moves):
         if offered[rank] != NO_CELL:
             row = rows[rank]
-            margin = math.log(move.least_on_cell / (required_rate or staying.least_rate))
             row[OBJECTIVE_GAIN] = squash((move.value - staying.value) / size_a_user, GAIN_SCALE)
             row[OWN_RATE] = squash(move.own_rate, USER_RATE_SCALE)
             row[LEAST_RATE] = squash(move.least_on_cell, USER_RATE_SCALE)
-            row[LEAST_MARGIN] = squash(margin, MARGIN_SCALE)
+            row[OWN_MARGIN] = squash(math.log(move.own_rate / reference_rate), MARGIN_SCALE)
+            row[LEAST_MARGIN] = squash(math.log(move.least_on_cell / reference_rate), MARGIN_SCALE)

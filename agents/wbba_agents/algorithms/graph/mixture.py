@@ -55,7 +55,7 @@ class MixtureVecEnv(SlotsVecEnv):
         credits = []
         for batch, slots in zip(self.batches, self._slots, strict=True):
             _, rewards[slots], _, _, infos = batch.step(self._actions[slots, : batch.action_space.shape[1]])
-            credits.append(infos["credit"])
+            credits.append(self.reward_scale * infos["credit"])
         self._fill(self.credit, credits)
         observations = self._joined([batch.reset()[0] for batch in self.batches])
         return self._finish_step(observations, rewards, np.ones(self.num_envs, bool), [{} for _ in rewards])
