@@ -73,7 +73,8 @@ def install(extras: str) -> None:
     stamp = VENV / f"installed-{extras}"
     if not stamp.exists() or stamp.read_text() != digest:
         print(f"Installing wbba-env[{extras}] into {VENV}; this takes a few minutes, once.", flush=True)
-        call("-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", f".[{extras}]")
+        options = ("--quiet", "--no-compile", "--constraint", "constraints.txt")  # Most modules are never imported.
+        call("-m", "pip", "install", *options, "--editable", f".[{extras}]")
         stamp.write_text(digest)
 
 
@@ -104,7 +105,7 @@ def main() -> None:
         call("-m", "ruff", "format", "--check")
         call("-m", "mypy")
         flags = ["-mnot slow" if flag == "--quick" else flag for flag in flags]
-        call("-m", "pytest", "--numprocesses=2", "--dist=loadfile", *flags)
+        call("-m", "pytest", "--numprocesses=2", "--dist=worksteal", *flags)
 
 
 if __name__ == "__main__":

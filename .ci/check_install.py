@@ -102,10 +102,19 @@ def check(wheel: Path, minor: int, python: Path) -> None:
     print(f"The install works on Python 3.{minor}.", flush=True)
 
 
+def build(work: Path) -> Path:
+    """Build the source distribution, and from that the wheel."""
+    subprocess.run([sys.executable, "-m", "venv", work / "venv"], check=True)
+    install(work, "build")
+    command = [work / "venv/bin/python", "-m", "build", "--outdir", work, ROOT]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    [wheel] = work.glob("*.whl")
+    return wheel
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as work, ThreadPoolExecutor() as pool:
-        subprocess.run([sys.executable, "-m", "build", "--outdir", work, ROOT], check=True, stdout=subprocess.DEVNULL)
-        [wheel] = Path(work).glob("*.whl")
+        wheel = build(Path(work))
         for checked in [pool.submit(check, wheel, minor, python) for minor, python in pythons().items()]:
             checked.result()
 

@@ -86,16 +86,3 @@ def test_a_pickled_batch_and_a_pickled_policy_play_on():
 def test_a_stored_spec_brings_its_wrappers():
     env = gym.make(EnvSpec.from_json(json.loads((STORED / "wrapped-spec.json").read_text())))
     assert (type(env), type(env.env)) == (GraphObservation, CellActions)
-
-
-@pytest.mark.slow
-def test_the_suite_keeps_its_tasks_and_rows(wbba):
-    stored = json.loads((STORED / "suite.json").read_text())
-    quick_suite = wbba("bench --suite --quick --json")
-    assert quick_suite["request"]["suite"] == stored["request"]["suite"]
-    for before, now in zip(stored["rows"], quick_suite["rows"], strict=True):
-        for key in ("task", "shift", "ceiling", "proven", "prize", "unit"):
-            assert now[key] == pytest.approx(before[key], abs=1e-5), (before["task"], before["shift"], key)
-        for label, entry in before["scores"].items():
-            assert now["scores"][label]["score"] == pytest.approx(entry["score"], abs=1e-5)
-            assert now["scores"][label]["policies"] == entry["policies"]

@@ -1,5 +1,6 @@
 """``wbba bench --suite``."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -28,9 +29,21 @@ seeds = ["offloading-ppo", "offloading-ppo"]
 """
 
 
-def test_every_task_under_every_shift_with_users_policies(wbba):
+def assert_keeps_the_released_rows(document, stored):
+    assert document["request"]["suite"] == stored["request"]["suite"]
+    for before, now in zip(stored["rows"], document["rows"], strict=True):
+        for key in ("task", "shift", "ceiling", "proven", "prize", "unit"):
+            assert now[key] == pytest.approx(before[key], abs=1e-5), (before["task"], before["shift"], key)
+        for label, entry in before["scores"].items():
+            assert now["scores"][label]["score"] == pytest.approx(entry["score"], abs=1e-5)
+            assert now["scores"][label]["policies"] == entry["policies"]
+
+
+@pytest.mark.slow
+def test_every_task_under_every_shift_with_users_policies(wbba, root):
     Path("mine.py").write_text(MINE.replace("greedy(", "planner("))
     document = wbba("bench --suite --quick --policies mine.py:planner mine.py:seeds --out suite --json")
+    assert_keeps_the_released_rows(document, json.loads((root / "tests/data/format-2/suite.json").read_text()))
     rows = {(row["task"], row["shift"]): row["scores"] for row in document["rows"]}
     assert {shift for _, shift in rows} == {"base", "large", "hotspot", "indoor", "small array"}
     assert len(rows) == len(list(tasks.cases()))
