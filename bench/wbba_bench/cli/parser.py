@@ -144,7 +144,7 @@ def _speed(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--bonmin", type=int, default=0, metavar="N", help="also race BONMIN on N networks, 30 s each (0)"
     )
-    parser.add_argument("--optimum", action="store_true", help="instead, time the optimum at up to 10,000 users")
+    parser.add_argument("--optimum", action="store_true", help="instead, time the optimum in each deployment")
     parser.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
 
 

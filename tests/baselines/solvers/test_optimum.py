@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 
 from wbba_baselines import SolverError, solve
-from wbba_baselines.solvers.optimum.pricing import best_set
+from wbba_baselines.solvers.optimum.pricing import LEAST_WORTH, best_set
+from wbba_bench.perf.optimum import deployments
 from wbba_env import Network, network_seed
 
 
@@ -36,9 +37,16 @@ def test_pricing_finds_the_best_set(seed):
         size, total = len(members), weight[list(members)].sum()
         return profit[list(members)].sum() - size * np.log(total) - price * (1 - size / total) if size else 0
 
-    found, members = best_set(profit, weight, price)
-    assert found == pytest.approx(max(worth(s) for size in range(11) for s in itertools.combinations(range(10), size)))
-    assert found == pytest.approx(worth(members))
+    for fewest, most in [(0, 10), sorted(rng.integers(11, size=2).tolist())]:
+        found, members = best_set(profit, weight, price, fewest, most)
+        sets = (s for size in range(fewest, most + 1) for s in itertools.combinations(range(10), size))
+        assert found == pytest.approx(max(map(worth, sets)))
+        assert found == pytest.approx(worth(members))
+
+
+def test_a_cell_that_must_take_hopeless_users_still_has_a_true_bound():
+    for profit in (-1000.0, -np.inf):
+        assert best_set(np.full(3, profit), np.ones(3), 0.0, 2, 3)[0] == LEAST_WORTH
 
 
 @pytest.mark.parametrize(
@@ -48,6 +56,21 @@ def test_the_gap_closes_at_full_size(mode, users, count):
     for i in range(count):
         solution = solve(Network.random(users, 10, network_seed("test", i)), "optimum", mode)
         assert 0 <= solution.upper_bound - solution.sum_log_rate < 2e-6
+
+
+@pytest.mark.parametrize("deployment", deployments(15))
+def test_the_gap_closes_in_every_deployment(deployment):
+    for i in range(3):
+        network = Network.random(400, 15, network_seed("validation", i), **deployments(15)[deployment])
+        solution = solve(network, "optimum")
+        assert 0 <= solution.upper_bound - solution.sum_log_rate < 2e-6
+
+
+@pytest.mark.slow
+def test_the_gap_closes_among_neighbours_where_a_cell_could_take_few_users_or_many():
+    network = Network.random(4000, 15, network_seed("validation", 1), **deployments(15)["together"])
+    solution = solve(network, "optimum")
+    assert 0 <= solution.upper_bound - solution.sum_log_rate < 2e-6
 
 
 @given(plain.networks, plain.modes)

@@ -66,9 +66,9 @@ def test_pricing_needs_few_rankings_for_thousands_of_users(monkeypatch):
 def test_pricing_that_is_cut_short_still_bounds(slopes, monkeypatch):
     rng = np.random.default_rng(0)
     cases = [(rng.normal(6, 1, 300), 1 + rng.exponential(size=300), rng.uniform(0, 100)) for _ in range(30)]
-    exact = np.array([pricing.best_set(*case)[0] for case in cases])
+    exact = np.array([pricing.best_set(*case, 0, len(case[0]))[0] for case in cases])
     monkeypatch.setattr(pricing, "MOST_SLOPES", slopes)
-    loose = np.array([pricing.best_set(*case)[0] for case in cases])
+    loose = np.array([pricing.best_set(*case, 0, len(case[0]))[0] for case in cases])
     assert (loose >= exact - 1e-9).all()
     assert (loose > exact + 1e-6).any()
 

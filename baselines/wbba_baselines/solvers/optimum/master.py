@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from wbba_baselines.instance import Instance
 from wbba_baselines.solvers.optimum import highs
+from wbba_baselines.solvers.optimum.pricing import LEAST_WORTH
 from wbba_baselines.solvers.stopping import stop_if_abandoned
 from wbba_env.checks import Floats, Ints
 from wbba_env.model.objective import backhaul_share, cell_term, macro_term
@@ -15,22 +16,25 @@ from wbba_env.model.objective import backhaul_share, cell_term, macro_term
 # What the programme pays to break a row. It only steers the prices: the bound holds at any.
 _PENALTY = 1e4
 _TOLERANCE = 1e-9
-# A user whose sets weigh this much more than 1 in all needs a row.
-_OVERUSED = 1e-7
+# A row that is missed by this much is broken.
+_BROKEN = 1e-7
+# The trust region's radius, in nats: how far a user's price may lie from the centre.
+_FIRST_RADIUS = 0.01
+_LEAST_RADIUS = 0.001
 
 
 class Loads(NamedTuple):
-    """A range of the macro's load, both ends included."""
+    """A range of a cell's load, both ends included."""
 
     fewest: int
     most: int
 
 
 class Node(NamedTuple):
-    """A set of associations: the links that they may use, (users, cells), and the macro's range of loads."""
+    """A set of associations: the links that they may use, (users, cells), and each cell's range of loads."""
 
     allowed: NDArray[np.bool_]
-    loads: Loads
+    loads: tuple[Loads, ...]
 
 
 class Prices(NamedTuple):
@@ -51,24 +55,32 @@ class CellAssignment(NamedTuple):
 
 
 class Mix(NamedTuple):
-    """The programme's solution: its value, its duals, each link's use (users, cells), and the sum of shares."""
+    """The programme's solution: its value, its duals, each link's use (users, cells), and the sum of shares.
+
+    ``spread`` is the variance of each small cell's load, (cells,). ``held`` says that the trust region binds.
+    """
 
     value: float
     prices: Prices
     use: Floats
     share: float
+    spread: Floats
+    held: bool
 
 
 class Master:
     """Rows: one choice per cell, the count of users, the sum of shares, and one per contested user.
 
-    Few users are contested, and a user's row is added only once it is broken. That keeps the programme
-    small and every other user's price at 0.
+    Each user is priced at its estimate, (users,), and gets a row only once the mix breaks it. That keeps the
+    programme small. The row's dual corrects the estimate, within a trust region that its two slacks' costs set.
     """
 
-    def __init__(self, instance: Instance, log_ratio: Floats) -> None:
+    def __init__(self, instance: Instance, log_ratio: Floats, estimates: Floats) -> None:
         self._instance = instance
-        self._log_ratio = log_ratio
+        self._log_ratio = log_ratio - estimates[:, None]
+        self._estimates = estimates
+        self._radius = _FIRST_RADIUS
+        self._centre = estimates
         self._num_users, self._num_cells = log_ratio.shape
         self._model = highs.new_model(
             presolve="off", primal_feasibility_tolerance=_TOLERANCE, dual_feasibility_tolerance=_TOLERANCE
@@ -76,9 +88,12 @@ class Master:
         self._columns: dict[int, CellAssignment] = {}
         self._known: set[tuple[int, bytes, int, float]] = set()
         self._user_rows: dict[int, int] = {}
+        self._user_slacks: list[int] = []
         self._node: Node
         for j in range(self._num_cells):
-            self._model.addRow(-np.inf if j else 1.0, 1.0, 0, [], [])
+            self._model.addRow(1.0, 1.0, 0, [], [])
+            if j:
+                self._add_slack(j, 1, 0.0)  # Column j - 1 is the empty set.
         self._count_row = self._num_cells
         self._share_row = self._num_cells + 1
         self._model.addRow(self._num_users, self._num_users, 0, [], [])
@@ -122,22 +137,42 @@ class Master:
         stop_if_abandoned()
         holders = [index for index, column in self._columns.items() if k in column.members]
         self._user_rows[k] = self._model.getNumRow()
-        self._model.addRow(-np.inf, 1.0, len(holders), holders, [1.0] * len(holders))
-        self._add_slack(self._user_rows[k], 1, _PENALTY)
+        self._model.addRow(1.0, 1.0, len(holders), holders, [1.0] * len(holders))
+        for sign in (1, -1):
+            self._user_slacks.append(self._model.getNumCol())
+            self._add_slack(self._user_rows[k], sign, 0.0)
+
+    def _charge_slacks(self) -> None:
+        """Keep each user's price within the radius of the centre, and at 0 or more if the macro may take it."""
+        if not (users := list(self._user_rows)):
+            return
+        least = np.where(self._node.allowed[users, 0], 0.0, -np.inf)
+        centre = np.maximum(self._centre[users], least)
+        lower = np.maximum(centre - self._radius, least) - self._estimates[users]
+        upper = centre + self._radius - self._estimates[users]
+        slacks = np.array(self._user_slacks, np.int32)
+        self._model.changeColsCost(len(slacks), slacks, np.column_stack([lower, -upper]).ravel())
+
+    def recentre(self, centre: Floats, factor: float) -> None:
+        """Move the trust region to these users' prices, and multiply its radius by ``factor``."""
+        self._centre = centre
+        self._radius = min(max(self._radius * factor, _LEAST_RADIUS), _PENALTY)
+        self._charge_slacks()
+
+    def _broken(self, use: Floats, prices: Floats) -> list[int]:
+        """The users who are in more than one set, or in less though they have a price or no macro."""
+        is_free = self._node.allowed[:, 0] & (prices < _BROKEN)
+        return np.flatnonzero(np.where(is_free, -use[:, 0], np.abs(use[:, 0])) > _BROKEN).tolist()
 
     def restrict(self, node: Node) -> None:
         """Close the columns that ``node`` forbids, and make users barred from the macro take a small cell."""
         self._node = node
-        for k in np.flatnonzero(~node.allowed[:, 0]).tolist():
-            if k not in self._user_rows:
-                self._add_user_row(k)
-        for k, row in self._user_rows.items():
-            self._model.changeRowBounds(row, -np.inf if node.allowed[k, 0] else 1.0, 1.0)
+        self._charge_slacks()
+        for j in range(1, self._num_cells):
+            self._model.changeColCost(j - 1, LEAST_WORTH if node.loads[j].fewest else 0.0)
         for index, column in self._columns.items():
-            if column.cell:
-                is_open = bool(node.allowed[column.members, column.cell].all())
-            else:
-                is_open = node.loads.fewest <= column.load <= node.loads.most
+            fewest, most = node.loads[column.cell]
+            is_open = fewest <= column.load <= most and node.allowed[column.members, column.cell].all()
             self._model.changeColBounds(index, 0.0, np.inf if is_open else 0.0)
 
     def _run(self, seconds_left: Callable[[], float]) -> bool:
@@ -147,31 +182,37 @@ class Master:
         self._model.clearSolver()
         return highs.run(self._model, seconds_left()) and highs.is_optimal(self._model)
 
-    def _use(self, weights: Floats) -> tuple[Floats, float]:
-        """Each link's use, and the sum of shares, when the columns are mixed with these weights."""
+    def _mix(self) -> Mix:
+        solution = self._model.getSolution()
+        weights = np.array(solution.col_value)
         use = np.zeros(self._log_ratio.shape)
+        squares = np.zeros(self._num_cells)
         shares = 0.0
         for index in np.flatnonzero(weights > _TOLERANCE).tolist():
             if (column := self._columns.get(index)) and column.cell:
                 use[column.members, column.cell] += weights[index]
+                squares[column.cell] += weights[index] * column.load**2
                 shares += weights[index] * column.share
+        spread = squares - use.sum(axis=0) ** 2
         use[:, 0] = 1 - use.sum(axis=1)
-        return use, shares
+        prices = self._prices(np.array(solution.row_dual))
+        held = bool(self._user_rows and self._radius < _PENALTY and self._broken(use, prices.users))
+        return Mix(self._model.getObjectiveValue() + self._estimates.sum(), prices, use, shares, spread, held)
 
     def _prices(self, duals: Floats) -> Prices:
-        users = np.zeros(self._num_users)
-        users[list(self._user_rows)] = duals[list(self._user_rows.values())]
+        users = self._estimates.copy()
+        users[list(self._user_rows)] += duals[list(self._user_rows.values())]
         users[self._node.allowed[:, 0] & (users < 0)] = 0.0
         return Prices(load=float(duals[self._count_row]), share=max(float(duals[self._share_row]), 0.0), users=users)
 
     def solve(self, seconds_left: Callable[[], float]) -> Mix | None:
         """The best mix of the open columns; None if HiGHS gives up or time runs out."""
         while self._run(seconds_left):
-            solution = self._model.getSolution()
-            use, shares = self._use(np.array(solution.col_value))
-            broken = [k for k in np.flatnonzero(use[:, 0] < -_OVERUSED).tolist() if k not in self._user_rows]
+            mix = self._mix()
+            broken = [k for k in self._broken(mix.use, self._estimates) if k not in self._user_rows]
             if not broken:
-                return Mix(self._model.getObjectiveValue(), self._prices(np.array(solution.row_dual)), use, shares)
+                return mix
             for k in broken:
                 self._add_user_row(k)
+            self._charge_slacks()
         return None

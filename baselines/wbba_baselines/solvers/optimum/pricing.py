@@ -19,6 +19,8 @@ from wbba_env.model.objective import ObjectiveConstants, macro_term
 MOST_SLOPES = 128
 # Nats by which a bound may exceed the best set and count as met. It is well above rounding error.
 _CLOSED = 1e-10
+# A cell that must not be empty counts as worth at least this many nats, which spares a search of hopeless sizes.
+LEAST_WORTH = -100.0
 # A slope, and the interval from it to the next steeper one: a bound on its sets, the largest size that may
 # still beat the best set, and the slope at which to split it.
 _SLOPE = record(theta=np.float64, steeper=np.int64, bound=np.float64, largest=np.int64, split=np.float64)
@@ -27,6 +29,7 @@ _SLOPE = record(theta=np.float64, steeper=np.int64, bound=np.float64, largest=np
 class _Workspace(NamedTuple):
     """``keys`` and ``heap`` are (users,). The sums over each slope's top users are (slopes, 1 + largest size)."""
 
+    fewest: int
     keys: Floats
     heap: Ints
     slopes: Records
@@ -34,19 +37,20 @@ class _Workspace(NamedTuple):
     profit_sums: Floats
 
 
-def best_set(profit: Floats, weight: Floats, share_price: float) -> tuple[float, Ints]:
-    """Maximise sum(profit) - K log W - rho beta over all sets, with W = sum(weight) and beta = 1 - K / W.
+def best_set(profit: Floats, weight: Floats, share_price: float, fewest: int, most: int) -> tuple[float, Ints]:
+    """Maximise sum(profit) - K log W - rho beta over sets of fewest <= K <= most; W = sum(weight), beta = 1 - K / W.
 
     Returns a bound on that worth and the sorted users of the best set, which is within 1e-10 of the bound.
-    The empty set is worth 0. Weights are at least 1, and a profit of -inf excludes a user.
+    The empty set is worth 0, or `LEAST_WORTH` if too small. Weights are at least 1; a profit of -inf excludes a user.
     """
     keys = profit - np.log(weight)
     heap = np.empty(len(profit), np.int64)
-    largest = _largest_size(keys, heap)
+    empty = LEAST_WORTH if fewest else 0.0
+    largest = min(_largest_size(keys, heap, empty), most)
     if not largest:
-        return 0.0, heap[:0]
+        return empty, heap[:0]
     weight_sums = np.empty((MOST_SLOPES, 1 + largest))
-    space = _Workspace(keys, heap, np.empty(MOST_SLOPES, _SLOPE), weight_sums, np.empty_like(weight_sums))
+    space = _Workspace(fewest, keys, heap, np.empty(MOST_SLOPES, _SLOPE), weight_sums, np.empty_like(weight_sums))
     chosen = np.zeros(len(profit), np.bool_)
     bound = _search(profit, weight, share_price, space, chosen)
     return bound, chosen.nonzero()[0]
@@ -96,8 +100,8 @@ def _pop(keys: Floats, heap: Ints, count: int) -> int:
 
 
 @long_kernel
-def _largest_size(keys: Floats, heap: Ints) -> int:
-    """The largest size at which a set may be worth more than 0, given keys of profit - log weight.
+def _largest_size(keys: Floats, heap: Ints, worth: float) -> int:
+    """The largest size at which a set may beat a ``worth`` of 0 or less, given keys of profit - log weight.
 
     By Jensen's inequality a set is worth at most sum(keys) - K log K, whose maximum is concave in K.
     """
@@ -105,7 +109,7 @@ def _largest_size(keys: Floats, heap: Ints) -> int:
     total = 0.0
     for size in range(1, count + 1):
         total += keys[_pop(keys, heap, count - size + 1)]
-        if total <= size * math.log(size):
+        if total <= worth + size * math.log(size):
             return size - 1
     return count
 
@@ -130,7 +134,7 @@ def _bound_interval(space: _Workspace, flat: int, share_price: float, best: floa
     steep_theta = space.slopes[steep].theta
     interval.bound = best
     largest = 0
-    for size in range(1, interval.largest + 1):
+    for size in range(max(space.fewest, 1), interval.largest + 1):
         width = space.weight_sums[flat, size] - space.weight_sums[steep, size]
         rise = space.profit_sums[flat, size] - space.profit_sums[steep, size]
         if width <= 0 or steep_theta <= interval.theta:
@@ -151,7 +155,8 @@ def _search(profit: Floats, weight: Floats, share_price: float, space: _Workspac
     """Split the interval of highest bound until none beats the best set. Mark that set, and return the bound."""
     slopes = space.slopes
     largest = space.weight_sums.shape[1] - 1
-    best = bound = best_theta = 0.0
+    best = bound = LEAST_WORTH if space.fewest else 0.0
+    best_theta = 0.0
     best_size = parent = int(np.int64(0))
     for new in range(len(slopes)):
         slope = slopes[new]
@@ -167,7 +172,7 @@ def _search(profit: Floats, weight: Floats, share_price: float, space: _Workspac
             space.weight_sums[new, size] = weight_sum
             space.profit_sums[new, size] = profit_sum
             value = profit_sum + _sharing(size, weight_sum, share_price)
-            if value > best:
+            if value > best and size >= space.fewest:
                 best = value
                 best_size = size
                 best_theta = slope.theta
