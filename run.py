@@ -73,8 +73,7 @@ def install(extras: str) -> None:
     stamp = VENV / f"installed-{extras}"
     if not stamp.exists() or stamp.read_text() != digest:
         print(f"Installing wbba-env[{extras}] into {VENV}; this takes a few minutes, once.", flush=True)
-        options = ("--quiet", "--no-compile", "--constraint", "constraints.txt")  # Most modules are never imported.
-        call("-m", "pip", "install", *options, "--editable", f".[{extras}]")
+        call("-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", f".[{extras}]")
         stamp.write_text(digest)
 
 
