@@ -7,8 +7,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 from wbba_env import Network, RadioConfig
+from wbba_env.problems.registry import SHORT_NAMES
 
 MODES = ("per_cell", "unified")
+# The ids with a native batch, candidates and measurement noise. Control-v0 has none, and tests of its own.
+BATCHED_IDS = [env_id for name, env_id in SHORT_NAMES.items() if name != "control"]
 
 
 def base_rates(network):

@@ -23,7 +23,12 @@ ENVIRONMENT_PAGES = sorted(ROOT.glob("docs/environments/*.md"))
 SECTIONS = ["The problem", "Observation", "Action", "Reward", "Arguments", "Results", "Versions"]
 SLOW_COMMANDS = ("train", "reproduce", "speed")
 MOST_USERS = 400
-EXAMPLE_ARGUMENTS = {"traffic_ppo": ["2048", "1"], "traffic_decisions": ["1"]}
+EXAMPLE_ARGUMENTS = {
+    "traffic_ppo": ["2048", "1"],
+    "traffic_decisions": ["1"],
+    "own_problem": ["1"],
+    "energy_efficiency": ["1"],
+}
 
 
 def each(pages):
@@ -119,6 +124,8 @@ def test_flags_are_listed():
         ("offline_dataset", "replays it exactly: True"),
         ("own_policy", "Cautious"),
         ("own_variant", "Period 1 of 100"),
+        ("own_problem", "if it pays"),
+        ("energy_efficiency", "mbit_per_joule"),
         ("own_sites", "harbour"),
         ("two_slope", "a3"),
         ("radio_map", "handovers on the radio map"),

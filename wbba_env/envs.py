@@ -1,10 +1,12 @@
 """The environments. Their classes are entry points for registering variants.
 
-An environment of your own declares a `Problem` to be trained on and benchmarked; docs/architecture.md shows how.
+An environment of your own extends `NetworkEnv` and declares a `Problem`; examples/own_problem.py shows how.
 """
 
 import sys
 
+from wbba_env.problems.control.env import ControlEnv
+from wbba_env.problems.core.plain import NetworkEnv
 from wbba_env.problems.core.problem import Measure, Problem
 from wbba_env.problems.observations.columns import Column
 from wbba_env.problems.sequential.envs import AssociationEnv, AssociationVectorEnv, OffloadingEnv, OffloadingVectorEnv
@@ -16,9 +18,11 @@ __all__ = [
     "AssociationEnv",
     "AssociationVectorEnv",
     "Column",
+    "ControlEnv",
     "HetNetEnv",
     "HetNetVectorEnv",
     "Measure",
+    "NetworkEnv",
     "OffloadingEnv",
     "OffloadingVectorEnv",
     "Problem",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from wbba_baselines.control import policies as control
 from wbba_baselines.objectives import evaluator_for
 from wbba_baselines.online import handovers
 from wbba_baselines.policies import SETTINGS, answer, check_can_serve, check_settings, settings_of
@@ -24,7 +25,7 @@ class Policy(NamedTuple):
         settings: the names of those that it takes.
         plan: from the environment and the settings, an association of all users.
         rule: from the environment, a dictionary that lasts for the episode and the settings, a cell for each
-            user who now decides. A policy that has both gets the same result from either.
+            user who now decides; for controls, the action. A policy that has both gets the same result from either.
         online: the settings with which it does not look at later users; None if it always does.
     """
 
@@ -61,7 +62,15 @@ _ARRIVALS = {
     name: Policy(tuple(tuned), partial(traffic.rule_plan, name), partial(traffic.rule_step, name), online={})
     for name, tuned in TUNED.items()
 } | {"hindsight": Policy(settings_of(traffic.hindsight), plan=traffic.hindsight)}
-BY_KIND: dict[str, Mapping[str, Policy]] = {"snapshot": _SNAPSHOT, "periods": _PERIODS, "arrivals": _ARRIVALS}
+_CONTROLS = {
+    name: Policy(settings_of(function), rule=partial(control.step, name)) for name, function in control.POLICIES.items()
+} | {"optimum": _SNAPSHOT["optimum"]}
+BY_KIND: dict[str, Mapping[str, Policy]] = {
+    "snapshot": _SNAPSHOT,
+    "periods": _PERIODS,
+    "arrivals": _ARRIVALS,
+    "controls": _CONTROLS,
+}
 NAMES = tuple(dict.fromkeys(name for policies in BY_KIND.values() for name in policies))
 
 
@@ -75,6 +84,8 @@ def check_policy(name: str, settings: Mapping[str, Any]) -> None:
 def find_policy(name: str, problem: Problem, settings: Mapping[str, Any]) -> Policy:
     """The policy of this name for ``problem``."""
     check_can_serve(name, problem.scored_by or THE_PAPERS)
+    if name == "cre" and problem.controls and "offset" not in problem.controls:
+        raise ValueError("Policy 'cre' sets an offset, so controls must include offset.")
     policy = BY_KIND[problem.decides].get(name)
     if policy is not None and set(settings) <= set(policy.settings):
         return policy

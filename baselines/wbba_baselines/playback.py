@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import VectorEnv
 
 from wbba_baselines.catalogue import check_policy, find_policy
+from wbba_baselines.control.policies import decision_of
 from wbba_env import CellActions
 from wbba_env.checks import Ints
 from wbba_env.model.allocation import NO_CELL
@@ -92,6 +93,8 @@ class ReferencePolicy:
         if not self._problem.over_time:
             settings.pop("count_handovers", None)  # There are none to count.
         self._policy = find_policy(policy, self._problem, settings)
+        if self._sets_controls and self._policy.rule is None:
+            raise ValueError(f"Policy {policy!r} picks each user's cell, which no controls can do. Use search.")
         online = self._policy.online if self._problem.online else None
         self._settings = {**(online or {}), **settings}
         self._action_shape = getattr(env, "single_action_space", env.action_space).shape
@@ -101,18 +104,33 @@ class ReferencePolicy:
         self._last_moment: Any = None
         self._last_observation: Any = None
 
+    @property
+    def _sets_controls(self) -> bool:
+        return self._problem.decides == "controls"
+
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True, **_: Any
     ) -> tuple[Any, None]:
         """The action for the environment's pending decision, batched if ``observation`` is."""
         read = _Reader(self.env)
-        decisions = read("decision")
+        decisions = self._decisions(read)
         batched = self._is_batched(observation, len(decisions))
         if not batched and decisions[0] is None:
             raise ResetNeeded("The episode has ended; call reset() before predict().")
         self._check_in_step(decisions, _flat(observation))
-        actions = [self._act(i, _Member(read, i)) for i in range(len(decisions))]
+        actions = [self._act(i, _Member(read, i), decision) for i, decision in enumerate(decisions)]
         return (np.array(actions) if batched else actions[0]), None
+
+    def _decisions(self, read: _Reader) -> list[Decision | None]:
+        if self._sets_controls:
+            return [decision_of(core) for core in read("unwrapped")]
+        try:
+            return read("decision")
+        except AttributeError:
+            raise ValueError(
+                f"The {self._problem.name} problem has actions of its own, which ReferencePolicy cannot know. "
+                "Score the policy with benchmark, or use solve."
+            ) from None
 
     def _is_batched(self, observation: Any, num_envs: int) -> bool:
         space = getattr(self.env, "single_observation_space", self.env.observation_space)
@@ -136,13 +154,15 @@ class ReferencePolicy:
         self._last_moment = moment
         self._last_observation = observation
 
-    def _act(self, i: int, env: Any) -> Any:
-        decision = env.decision
+    def _act(self, i: int, env: Any, decision: Decision | None) -> Any:
         if decision is None:  # This member of a batch is about to be reset.
-            return np.zeros(self._action_shape, np.int64)
+            return np.zeros(self._action_shape, np.float32 if self._sets_controls else np.int64)
+        wanted = self._wanted(i, env, decision)
+        if self._sets_controls:
+            return wanted
         if self._takes_cells:
             decision = _by_cell(decision)
-        action, missing = action_for(decision, self._wanted(i, env), self._action_shape)
+        action, missing = action_for(decision, wanted, self._action_shape)
         if missing.any():
             self.substitutions += int(missing.sum())
             warnings.warn(
@@ -153,9 +173,8 @@ class ReferencePolicy:
             )
         return action
 
-    def _wanted(self, i: int, env: Any) -> Ints:
+    def _wanted(self, i: int, env: Any, decision: Decision) -> Ints:
         """The cells for the deciding users. Asked twice about one decision, a rule is still run only once."""
-        decision = env.decision
         plan, rule = self._policy.plan, self._policy.rule
         moment = decision.step, decision.present.tobytes()
         rules = decision.backhaul, decision.handover_loss, env.problem.scored_by  # A reset may change only these.
@@ -188,6 +207,7 @@ def reference_outcome(name: str, settings: Mapping[str, Any], core: Any, **reset
     _ = core.measured_network.link_rates  # Part of the network, not of any policy's time.
     plan = stopwatch.timing(policy.plan)(core, **settings)
     outcome = problem.score(core, plan.association) | {"seconds": stopwatch.seconds}
-    # A bound for the measured network says nothing of the true one, nor of another objective.
+    # A bound for the measured network says nothing of the true one, nor of another objective, shares or powers.
     exact = core.measured_network is core.network and problem.objective.key == "sum_log_rate"
+    exact &= set(problem.controls) <= {"offset"}
     return outcome | {"upper_bound": plan.upper_bound} if exact and plan.upper_bound is not None else outcome

@@ -95,7 +95,8 @@ def benchmark(
     problem = scenarios[0].problem
     if networks is None:
         fixed = isinstance(generator_of(scenarios[0].sample.unwrapped), FixedNetwork)
-        nothing_varies = fixed and problem.decides == "snapshot" and not any(each.noise_db for each in scenarios)
+        still = problem.decides in ("snapshot", "controls")
+        nothing_varies = fixed and still and not any(each.noise_db for each in scenarios)
         networks = 1 if nothing_varies else problem.episodes
     if policies is None:
         contenders = resolve_all(problem.policies)

@@ -28,7 +28,7 @@ EnvLike = str | Maker | gymnasium.Env[Any, Any]
 NOISE = "measurement_noise_db"
 DEFAULT_ENV = "offloading"
 # These are taken whole, and a description has them through the networks that they give.
-_NEVER_A_GRID = ("config", "layout", "network", "mobility", "candidates")
+_NEVER_A_GRID = ("config", "layout", "network", "mobility", "candidates", "controls")
 
 
 @dataclass(frozen=True)

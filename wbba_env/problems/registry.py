@@ -1,7 +1,7 @@
 """The registered ids, and the problem behind any id that is built on them."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from functools import partial
 from importlib import import_module
@@ -23,6 +23,7 @@ SHORT_NAMES = {
     "snapshot": "WBBA/Snapshot-v0",
     "noisy-snapshot": "WBBA/NoisySnapshot-v0",
     "traffic": "WBBA/Traffic-v0",
+    "control": "WBBA/Control-v0",
 }
 
 
@@ -41,6 +42,8 @@ def register_all() -> None:
     _register("WBBA/Snapshot-v0", "Snapshot")
     _register("WBBA/NoisySnapshot-v0", "Snapshot", measurement_noise_db=4.0)
     _register("WBBA/Traffic-v0", "Traffic")
+    if "WBBA/Control-v0" not in gymnasium.registry:
+        gymnasium.register("WBBA/Control-v0", "wbba_env.envs:ControlEnv")
 
 
 def find_spec(env: str) -> EnvSpec:
@@ -79,9 +82,23 @@ def problem_of(spec: EnvSpec) -> Problem:
         return declared_problem(env.unwrapped, spec.id)
 
 
+def _parameters(spec: EnvSpec) -> Mapping[str, inspect.Parameter]:
+    """Of the entry point. Where a `NetworkEnv` passes on keywords, those of the constructors that receive them."""
+    creator = _creator(spec)
+    if not (inspect.isclass(creator) and issubclass(creator, import_module("wbba_env.envs").NetworkEnv)):
+        return inspect.signature(creator).parameters
+    named: dict[str, inspect.Parameter] = {}
+    for kind in creator.__mro__:
+        parameters = inspect.signature(kind).parameters.values()
+        named |= {p.name: p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+            break
+    return named
+
+
 def takes(spec: EnvSpec, argument: str) -> bool:
     """Whether the entry point of ``spec`` may be given this argument."""
-    parameters = inspect.signature(_creator(spec)).parameters
+    parameters = _parameters(spec)
     return argument in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
 
@@ -89,7 +106,7 @@ def check_arguments(spec: EnvSpec, names: Iterable[str], subject: str) -> None:
     """Refuse the names that the entry point of ``spec`` does not take. ``subject`` starts the error."""
     for name in names:
         if not takes(spec, name):
-            check_choice(subject, name, inspect.signature(_creator(spec)).parameters)
+            check_choice(subject, name, _parameters(spec))
 
 
 def short_name(env: str) -> str:

@@ -133,6 +133,8 @@ class Picture:
         self._cells.set(offsets=cell_xy[1:], facecolor=colours[1:])
         self._deciding.set_offsets(user_xy[[] if scene.deciding is None else [scene.deciding]])
         texts = [f"{j}: {beta[j - 1]:.0%}" if beta[j - 1] else str(j) for j in small]
+        for j in np.flatnonzero(scene.network.power_dbm == -np.inf):
+            texts[j] += ": off"
         sides = _label_sides(tuple(map(tuple, cell_xy * self._points_per_m)))
         self._labels.set_paths(list(map(_label, texts, sides)))
         self._labels.set_offsets(cell_xy[1:])

@@ -153,7 +153,7 @@ class Agent:
         """
         if self._spec.decides != "snapshot":
             raise ValueError(
-                f"This agent plays {self._spec.env_id} over time. "
+                f"This agent plays {self._spec.env_id}, and gives no single association. "
                 f"Use it with {where_to_play(self._spec.decides)}, or with predict()."
             )
         if not isinstance(network, Network):

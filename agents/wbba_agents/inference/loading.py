@@ -6,13 +6,22 @@ from pathlib import Path
 
 from wbba_agents.algorithms.dense.agent import DenseAgent
 from wbba_agents.algorithms.graph.agent import GraphAgent
+from wbba_agents.algorithms.sac.agent import SacAgent
 from wbba_agents.inference.agent import FORMAT_VERSION, Agent
 from wbba_env.checks import check_choice
 from wbba_env.files.storage.archive import read_archive
 
 AGENT_FILE = "agent.npz"
-SHIPPED_AGENTS = ("association-ppo", "offloading-ppo", "hetnet-ppo", "snapshot-gnn", "noisy-gnn", "traffic-mlp")
-KINDS = {kind._kind: kind for kind in (Agent, DenseAgent, GraphAgent)}
+SHIPPED_AGENTS = (
+    "association-ppo",
+    "offloading-ppo",
+    "hetnet-ppo",
+    "snapshot-gnn",
+    "noisy-gnn",
+    "traffic-mlp",
+    "control-sac",
+)
+KINDS = {kind._kind: kind for kind in (Agent, DenseAgent, GraphAgent, SacAgent)}
 
 
 def load_agent(name: str | PathLike[str]) -> Agent:

@@ -17,7 +17,7 @@ class AgentSpec:
         env_id: the id that it was trained on.
         decides: what that problem's policies decide, as in `Problem.decides`.
         all_users: whether an action has an entry for every user.
-        num_actions: of one user.
+        num_actions: of one user; of a continuous action, its entries.
         in_nats: for each column of the features, whether it holds squashed nats.
         observation: the argument of that name, if it was given.
         noise_db: the measurement noise that it was trained under.
@@ -41,7 +41,7 @@ class AgentSpec:
             env_id=env.spec.id,
             decides=problem.decides,
             all_users=all_users,
-            num_actions=int(space.nvec.max() if all_users else space.n),
+            num_actions=int(space.nvec.max() if all_users else gymnasium.spaces.flatdim(space)),
             in_nats=tuple(column.in_nats for column in problem.columns),
             observation=env.spec.kwargs.get("observation"),
             noise_db=getattr(env.unwrapped, "measurement_noise_db", 0.0),

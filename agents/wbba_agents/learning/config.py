@@ -18,7 +18,7 @@ from wbba_env.limits import MAX_ENVS
 from wbba_env.model.config import read_toml
 from wbba_env.problems.registry import SHORT_NAMES, find_spec, problem_of, short_name
 
-ALGORITHMS = ("ppo", "a2c", "dqn", "reinforce", "paired")
+ALGORITHMS = ("ppo", "a2c", "dqn", "reinforce", "paired", "sac")
 POLICIES = ("rows", "dense", "graph")
 _LEAST_UPDATES = 50
 
@@ -39,10 +39,10 @@ class TrainConfig:
     Attributes:
         env: a registered id, with a ``module:`` prefix if need be, or a short name such as ``offloading``.
         algo: ``ppo``, ``a2c`` or ``dqn``; where all users choose in one step, by default ``reinforce``;
-            for file traffic also ``paired``.
+            for file traffic also ``paired``; for continuous actions, ``sac``.
         policy: the kind of network. ``rows`` scores each row of the features; ``dense`` reads any observation whole;
             ``graph`` passes messages between the users and cells of raw observations, and goes with ``reinforce``.
-        steps: decisions of one user to train on.
+        steps: decisions of one user, or of one cell, to train on.
         seed: fixes the first weights, the exploration and the training networks.
         num_envs: networks played at once.
         hidden: widths of the hidden layers that score a row; for ``graph``, one for each round.

@@ -83,6 +83,7 @@ def environment_variants(config: TrainConfig, network: Network | NetworkGenerato
         core = env.unwrapped
         if objective_name(declared_problem(core, spec.id)) != objective_name(variants.problem):
             raise ValueError("Every variant must have the same objective.")
-        if (generator := generator_of(core)) and core.candidates == "all" and not reshaping_layers(env):
+        offers_all = getattr(core, "candidates", None) == "all"
+        if offers_all and (generator := generator_of(core)) and not reshaping_layers(env):
             settings["candidates"] = max(largest_size(generator)[1], 1)
     return variants

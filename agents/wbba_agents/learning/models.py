@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 import torch
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.utils import LinearSchedule
 
 from wbba_agents.inference.agent import Agent, Layer
@@ -21,7 +21,8 @@ from wbba_agents.learning.environments import Variants
 from wbba_env.checks import check_choice, check_integer, check_number
 from wbba_env.files.storage.archive import Arrays
 
-_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}
+_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
+_ENTROPY = "log_ent_coef"
 _FIXED = ("policy", "env", "policy_kwargs", "seed", "device", "verbose", "tensorboard_log")
 
 
@@ -34,7 +35,7 @@ class Weights(NamedTuple):
 
 
 def _learner(config: TrainConfig) -> Any:
-    folder = "paired" if config.algo == "paired" else config.policy
+    folder = config.algo if config.algo in ("paired", "sac") else config.policy
     return import_module(f"wbba_agents.algorithms.{folder}.learner")
 
 
@@ -83,24 +84,41 @@ def new_model(
         raise ValueError(f"{config.algo} refuses its hyperparameters: {error}") from None
 
 
+def _learned(model: Any) -> tuple[dict[str, torch.Tensor], dict[str, torch.optim.Optimizer]]:
+    """A model's weights and its optimisers, by the names that a checkpoint gives them."""
+    weights = dict(model.policy.state_dict())
+    if not isinstance(model, SAC):
+        return weights, {"optimizer": model.policy.optimizer}
+    optimizers = {"actor": model.actor.optimizer, "critic": model.critic.optimizer}
+    if model.log_ent_coef is None or model.ent_coef_optimizer is None:
+        return weights, optimizers
+    return weights | {_ENTROPY: model.log_ent_coef.detach()}, optimizers | {"entropy": model.ent_coef_optimizer}
+
+
 def export_state(model: Any) -> Arrays:
-    """The weights and the optimiser's moments."""
-    arrays = {f"policy/{name}": tensor.numpy().copy() for name, tensor in model.policy.state_dict().items()}
-    for index, moments in model.policy.optimizer.state_dict()["state"].items():
-        arrays |= {f"optimizer/{index}/{name}": tensor.numpy().copy() for name, tensor in moments.items()}
+    """The weights and the optimisers' moments."""
+    weights, optimizers = _learned(model)
+    arrays = {f"policy/{name}": tensor.numpy().copy() for name, tensor in weights.items()}
+    for part, optimizer in optimizers.items():
+        for index, moments in optimizer.state_dict()["state"].items():
+            arrays |= {f"{part}/{index}/{name}": tensor.numpy().copy() for name, tensor in moments.items()}
     return arrays
 
 
 def import_state(model: Any, arrays: Arrays) -> None:
     """Undo `export_state`."""
+    _, optimizers = _learned(model)
     weights: dict[str, torch.Tensor] = {}
-    optimizer = model.policy.optimizer.state_dict()
+    states = {part: optimizer.state_dict() for part, optimizer in optimizers.items()}
     for key, array in arrays.items():
         part, name = key.split("/", 1)
         if part == "policy":
             weights[name] = torch.tensor(array)
         else:
             index, name = name.split("/")
-            optimizer["state"].setdefault(int(index), {})[name] = torch.tensor(array)
+            states[part]["state"].setdefault(int(index), {})[name] = torch.tensor(array)
+    if _ENTROPY in weights:
+        model.log_ent_coef.data = weights.pop(_ENTROPY)
     model.policy.load_state_dict(weights)
-    model.policy.optimizer.load_state_dict(optimizer)
+    for part, optimizer in optimizers.items():
+        optimizer.load_state_dict(states[part])

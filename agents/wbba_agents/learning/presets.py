@@ -31,11 +31,17 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     return merged
 
 
+def _is_continuous(env: Any) -> bool:
+    return isinstance(env.action_space, gymnasium.spaces.Box)
+
+
 def _fits(policy: str, env: Any) -> bool:
     """Whether a kind of network can read this environment. All but ``dense`` know the layout of its observation."""
     if policy == "dense":
         return True
     reads_raw, core = policy != "rows", env.unwrapped
+    if not core.problem.columns or _is_continuous(env):
+        return False
     if isinstance(core, ProblemEnv) and core.observation_space.shape != core._batch.observation_space.shape:
         return False
     return not reshaping_layers(env) and reads_raw == isinstance(env.observation_space, gymnasium.spaces.Dict)
@@ -57,10 +63,18 @@ def _suits_graph(spec: EnvSpec, environment: Mapping[str, Any]) -> bool:
     return (spec.kwargs | dict(environment)).get("observation", "raw") == "raw"
 
 
+def _sample(spec: EnvSpec, given: Mapping[str, Any]) -> Any:
+    """An environment with the kind of observation, action and reward that the configuration gives."""
+    check_arguments(spec, given["environment"], f"A setting of the {given['env']} environment")
+    settings = {name: x for name, x in given["environment"].items() if name in _DECISIVE}
+    padded = {"pad_info": True} if is_native(spec) and takes(spec, "pad_info") else {}
+    return gymnasium.make(spec, **settings | padded)
+
+
 def usual_algorithm(spec: EnvSpec, given: Mapping[str, Any]) -> str:
     """The algorithm of a configuration that names none."""
     graph = given["policy"] == "graph" if "policy" in given else _suits_graph(spec, given["environment"])
-    return "reinforce" if graph else "ppo"
+    return "reinforce" if graph else "sac" if _is_continuous(_sample(spec, given)) else "ppo"
 
 
 def _read(stem: str, algo: str) -> dict[str, Any] | None:
@@ -76,10 +90,7 @@ def _read(stem: str, algo: str) -> dict[str, Any] | None:
 
 def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
     """The problem's own values if their network fits the environment, and otherwise general ones."""
-    check_arguments(spec, given["environment"], f"A setting of the {given['env']} environment")
-    settings = {name: x for name, x in given["environment"].items() if name in _DECISIVE}
-    padded = {"pad_info": True} if is_native(spec) and takes(spec, "pad_info") else {}
-    env: Any = gymnasium.make(spec, **settings | padded)
+    env = _sample(spec, given)
     problem = declared_problem(env.unwrapped, spec.id)
     if any(hasattr(layer, "obs_rms") and layer.update_running_mean for layer in layers(env)):
         raise ValueError(
@@ -99,7 +110,7 @@ def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
         stem = "objective"
     else:
         stem = problem.name
-    own = _read(stem, given["algo"]) or _read("rows", given["algo"]) or {}
+    own = _read(stem, given["algo"]) or _read("control" if _is_continuous(env) else "rows", given["algo"]) or {}
     policy = given.get("policy", own.get("policy", "rows"))
     if not _fits(policy, env):
         if "policy" in given:

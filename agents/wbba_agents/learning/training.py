@@ -153,7 +153,7 @@ def _learn(model: Any, config: TrainConfig, folder: Path, checkpoints: _Checkpoi
         checkpoints.history, checkpoints.references, state = runs.read_checkpoint(folder)
         import_state(model, state)
         model.num_timesteps = int(checkpoints.history[-1]["steps"])
-        if config.algo == "dqn":  # The replay buffer is not saved; refill it before learning.
+        if config.algo in ("dqn", "sac"):  # The replay buffer is not saved; refill it before learning.
             model.learning_starts += model.num_timesteps
     if model.num_timesteps < config.steps:
         # A resumed run goes on with networks that it has not seen.

@@ -64,7 +64,11 @@ def _add_workers(parser: ArgumentParser, jobs: int) -> None:
 
 def _train(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--algo", choices=("ppo", "a2c", "dqn", "reinforce", "paired"), help="(ppo; reinforce for --env snapshot)")
+    add(
+        "--algo",
+        choices=("ppo", "a2c", "dqn", "reinforce", "paired", "sac"),
+        help="(ppo; reinforce for --env snapshot, sac for control)",
+    )
     add("--steps", type=int, metavar="N", help="decisions to train on (tuned for each --env and --algo)")
     add("--seed", "--seeds", type=int, nargs="+", metavar="S", help="(0); several train one run each, in DIR/seed-S")
     add("--out", type=Path, metavar="DIR", help="the run folder (a new one under runs/)")

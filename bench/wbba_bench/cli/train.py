@@ -92,7 +92,7 @@ def _comparison_arguments(variants: Variants, networks: int | None) -> dict[str,
             usual = getattr(Scenario(variants.spec).sample.unwrapped.network, name)
             settings[name] = min(max(usual, low), high)
     # Any other list is a grid to the benchmark, as a pair of speeds is, or else one value.
-    whole = {name: [x] for name, x in settings.items() if isinstance(x, list) and name != "speed_mps"}
+    whole = {name: [x] for name, x in settings.items() if isinstance(x, list) and name not in ("speed_mps", "controls")}
     networks = networks or (_TRAJECTORIES if variants.problem.over_time else None)
     return {name: x for name, x in (settings | whole).items() if name not in _OF_TRAINING} | {"networks": networks}
 

@@ -18,7 +18,7 @@ import cloudpickle
 import numpy as np
 from gymnasium import Env, Space
 
-from wbba_env.problems.core.env import ProblemEnv
+from wbba_env.problems.core.env import BaseEnv
 from wbba_env.problems.core.wrapping import unstarted
 
 Reseed = Callable[[int], None]
@@ -78,14 +78,14 @@ class _Survey(cloudpickle.Pickler):
         self.generators: dict[int, Any] = {}
         self.modules: set[str] = set()
         self.logs: dict[int, list[Any]] = {}
-        self.envs: dict[int, ProblemEnv] = {}
+        self.envs: dict[int, BaseEnv] = {}
 
     def persistent_id(self, value: Any) -> None:
         if type(value) is list and not value:
             self.logs[id(value)] = value
         elif _is_generator(value) or issubclass(type(value), Space):
             self.generators[id(value)] = value
-        elif issubclass(type(value), ProblemEnv):
+        elif issubclass(type(value), BaseEnv):
             self.envs[id(value)] = value
         elif issubclass(type(value), types.FunctionType | type):
             self.modules.add(value.__module__)
@@ -141,7 +141,7 @@ class Isolated:
         policy, env, others, generators, logs = pickle.loads(self.stored) if self.stored else as_it_is
         salts = [_salt(generator) for generator in generators]
         of_modules = [x.unwrapped for _, x in _globals(self._modules) if issubclass(type(x), Env)]
-        idle = {id(core): core for core in (*others, *self._passed, *of_modules) if isinstance(core, ProblemEnv)}
+        idle = {id(core): core for core in (*others, *self._passed, *of_modules) if isinstance(core, BaseEnv)}
         with shared_generators(self._modules) as reseed_shared, unstarted(idle.values()):
 
             def reseed(seed: int) -> None:

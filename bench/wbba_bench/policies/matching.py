@@ -22,6 +22,7 @@ from wbba_bench.policies.players import AgentPlayer, OwnPlayer, Player, Referenc
 from wbba_bench.policies.training import Training, base_id, id_of, normalisers, own_code
 from wbba_bench.scenarios import DEFAULT_ENV, NOISE, Scenario
 from wbba_env.problems.core.episodes import reshaping_layers
+from wbba_env.problems.core.plain import NetworkEnv
 from wbba_env.problems.core.problem import Problem
 from wbba_env.problems.core.wrapping import altering_wrappers
 from wbba_env.problems.registry import SHORT_NAMES, find_spec, problem_of, short_name, where_to_play
@@ -58,6 +59,7 @@ def default_env(contenders: Sequence[Contender], settings: Mapping[str, Any]) ->
 def match(contender: Contender, scenario: Scenario) -> Player:
     """How a contender plays a scenario. A `MisfitError` says why it cannot, and what to pass."""
     try:
+        _check_controls(contender, scenario.problem)
         if isinstance(contender.policy, str):
             player = _reference(contender, scenario)
         elif isinstance(contender.policy, Agent) and contender.kind in (None, NETWORK):
@@ -66,6 +68,8 @@ def match(contender: Contender, scenario: Scenario) -> Player:
             player = _own(contender, scenario)
     except MisfitError as error:
         raise MisfitError(f"Policy {contender.label}: {error}") from None
+    if scenario.problem.decides == "controls" and _picks_cells(player):
+        player.notes.append("It sets no control, but picks each user's cell, at full power and the least shares.")
     if player.changes and not contender.sees_truth:
         player.notes.append(f"It needs {' and '.join(f'{name}={x}' for name, x in player.changes.items())}.")
     if player.kind != NETWORK:
@@ -74,6 +78,23 @@ def match(contender: Contender, scenario: Scenario) -> Player:
     player.knows_later_users &= scenario.problem.online
     player.family = contender.family
     return player
+
+
+def _check_controls(contender: Contender, problem: Problem) -> None:
+    """Other controls may have the same spaces."""
+    if isinstance(contender.policy, Agent):
+        trained = contender.policy.info.get("controls")
+    else:
+        trained = contender.training and contender.training.problem and contender.training.problem.controls
+    if trained and problem.controls and tuple(trained) != problem.controls:
+        names = ",".join(trained)
+        raise MisfitError(f'it trained with other controls. Pass controls="{names}", or --env-arg controls={names}.')
+
+
+def _picks_cells(player: Player) -> bool:
+    if isinstance(player, ReferencePlayer):
+        return find_policy(player.name, player.scenario.problem, player.settings).rule is None
+    return player.kind == NETWORK
 
 
 def _reference(contender: Contender, scenario: Scenario) -> Player:
@@ -92,6 +113,8 @@ def _reads(agent: Agent, env: Any) -> bool:
     """Whether an agent can play an environment, just reset, as it is."""
     with suppress(ValueError):
         scores = agent._score(env.reset(seed=0)[0])
+        if isinstance(env.action_space, spaces.Box):
+            return agent.info.get("action_bounds") == [env.action_space.low.tolist(), env.action_space.high.tolist()]
         return bool(np.all(getattr(env.action_space, "nvec", getattr(env.action_space, "n", 0)) == scores.shape[-1]))
     return False
 
@@ -103,6 +126,7 @@ def _agent(contender: Contender, scenario: Scenario) -> Player:
     player.doubts += training.doubts
     player.notes += unfamiliar(agent.info, problem, env.unwrapped.network)
     other_columns = agent._reads == "features" and ("objective_given" in agent.info) != bool(problem.scored_by)
+    other_columns &= not (isinstance(env.unwrapped, NetworkEnv) and agent.env == problem.name)  # Those stay the same.
     if other_columns and agent.info.get("objective_given") == "as a function":
         raise MisfitError(f"it reads features of {agent.info['objective']}. Pass that function as objective.")
     if agent.env != problem.name or contender.kind == NETWORK or other_columns:
@@ -124,7 +148,10 @@ def _agent(contender: Contender, scenario: Scenario) -> Player:
         return player
     _check_code(player, training, declared=False)
     chosen = "candidates" in scenario.settings or not scenario.is_ours
-    if not (chosen and _reads(agent, scenario.make())):
+    if isinstance(env.unwrapped, NetworkEnv):
+        if not _reads(agent, scenario.make()):
+            raise MisfitError(f"it needs the observation ({agent._reads}), the size and the wrappers of its training.")
+    elif not (chosen and _reads(agent, scenario.make())):
         raw = isinstance(env.unwrapped.observation_space, spaces.Dict)
         present = {
             "candidates": getattr(env.unwrapped, "candidates", None),

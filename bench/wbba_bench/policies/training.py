@@ -13,7 +13,7 @@ from gymnasium.wrappers import NormalizeObservation
 
 from wbba_agents import Agent
 from wbba_bench.scenarios import Scenario
-from wbba_env.problems.core.env import ProblemEnv
+from wbba_env.problems.core.env import BaseEnv
 from wbba_env.problems.core.episodes import layers, reshaping_layers
 from wbba_env.problems.core.problem import Problem
 from wbba_env.problems.core.wrapping import HARMLESS, altering_wrappers, counted_layers, stored_copy, take_episodes
@@ -32,7 +32,7 @@ def _our_id(class_names: Sequence[str]) -> str | None:
 
 def base_id(core: Any) -> str | None:
     """The id of ours that an unwrapped environment is built on."""
-    return _our_id([kind.__name__ for kind in type(core).__mro__]) if isinstance(core, ProblemEnv) else None
+    return _our_id([kind.__name__ for kind in type(core).__mro__]) if isinstance(core, BaseEnv) else None
 
 
 def id_of(core: Any) -> str | None:

@@ -4,13 +4,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
+from plain import BATCHED_IDS
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from wbba_agents import make_vec_env
 from wbba_env import Network
 from wbba_env.envs import HetNetEnv
-from wbba_env.problems.registry import SHORT_NAMES
 
 SMALL = {"num_users": 5, "num_small_cells": 2}
 
@@ -67,7 +67,7 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("limit", [None, 3])
-@pytest.mark.parametrize("env_id", SHORT_NAMES.values())
+@pytest.mark.parametrize("env_id", BATCHED_IDS)
 def test_the_whole_interface(env_id, limit):
     assert_same(*both(env_id, max_episode_steps=limit, render_mode="ansi"))
 

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
+from plain import BATCHED_IDS
 
 from wbba_agents.learning import limits as run_limits
 from wbba_bench import Results, benchmark
 from wbba_env import checks, limits
-from wbba_env.problems.registry import SHORT_NAMES
 
 TINY_RUN = "train --steps 256 --num-users 8 --num-small-cells 2 --checkpoints 1 --validation-networks 2"
 
 
-@pytest.mark.parametrize("env_id", SHORT_NAMES.values())
+@pytest.mark.parametrize("env_id", BATCHED_IDS)
 def test_every_id_refuses_a_batch_that_cannot_fit(env_id):
     with pytest.raises(ValueError, match="num_envs must be an integer from 1 to 1048576"):
         gym.make_vec(env_id, 10**9)

@@ -95,8 +95,8 @@ def test_what_cannot_be_compared_is_refused(arguments, message):
         benchmark([Strongest()], networks=2, **arguments)
 
 
-def test_a_new_problem_is_registered_trained_and_benchmarked(wbba, root, monkeypatch, forget):
-    monkeypatch.syspath_prepend(root / "examples")
+def test_a_new_problem_is_registered_trained_and_benchmarked(wbba, monkeypatch, forget):
+    monkeypatch.syspath_prepend(Path(__file__).parent)
     monkeypatch.delitem(gym.registry, "MyLab/MaxMin-v0", raising=False)
     table = wbba("train --env max_min:MyLab/MaxMin-v0 --steps 600 --validation-networks 2 --networks 3 --out run")
     assert "least rate" in table

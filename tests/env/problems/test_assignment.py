@@ -1,6 +1,5 @@
 """A setting that is assigned takes effect at the next reset, or is refused."""
 
-import inspect
 import pickle
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from wbba_baselines import ReferencePolicy
 from wbba_env import Network, RadioConfig, RandomWaypoint, Traffic
 from wbba_env.envs import HetNetEnv
 from wbba_env.parallel import parallel_env
+from wbba_env.problems.core.arguments import arguments_of
 from wbba_env.problems.core.episodes import reconfigure
 from wbba_env.problems.registry import SHORT_NAMES
 
@@ -23,6 +23,7 @@ VALUES = {
     "backhaul": "unified",
     "candidates": 3,
     "reward": "terminal",
+    "controls": ("power",),
     "observation": "raw",
     "measurement_noise_db": 2.0,
     "pad_info": True,
@@ -56,8 +57,8 @@ def episode(env, seed=None):
 
 @pytest.mark.parametrize("env_id", SHORT_NAMES.values())
 def test_every_argument_takes_effect_at_the_next_reset_unless_it_changes_a_space(env_id):
-    for name in VALUES.keys() & inspect.signature(type(gym.make(env_id, **SMALL).unwrapped)).parameters.keys():
-        value = VALUES[name]
+    for name in VALUES.keys() & set(arguments_of(type(gym.make(env_id, **SMALL).unwrapped))):
+        value = "gain" if name == "reward" and "Control" in env_id else VALUES[name]
         env, before = gym.make(env_id, **SMALL), gym.make(env_id, **SMALL)
         after = gym.make(env_id, **({} if name == "network" else SMALL) | {name: value})
         env.reset(seed=1)

@@ -15,7 +15,7 @@ from gymnasium.wrappers import RecordEpisodeStatistics
 from wbba_env import Hotspots, Network, RadioConfig
 from wbba_env.envs import HetNetVectorEnv
 
-IDS = [name for name in gym.registry if name.startswith("WBBA/")]
+IDS = plain.BATCHED_IDS
 HETNET = "WBBA/HetNet-v0"
 
 

@@ -19,7 +19,7 @@ from wbba_baselines import ReferencePolicy, solve
 from wbba_env import COLUMNS, CellActions, GraphObservation, Network
 from wbba_env.parallel import parallel_env
 
-IDS = [name for name in gym.registry if name.startswith("WBBA/")]
+IDS = plain.BATCHED_IDS
 STILL_IDS = ["WBBA/Association-v0", "WBBA/Offloading-v0", "WBBA/Snapshot-v0"]
 KINDS = ["features", "raw"]
 SMALL = {"num_users": 7, "num_small_cells": 3, "layout": "hotspot"}

@@ -5,6 +5,7 @@ import joblib
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
+from plain import BATCHED_IDS
 
 from wbba_agents import load_agent
 from wbba_baselines import ReferencePolicy
@@ -42,11 +43,17 @@ def played(env):
 
 @pytest.mark.parametrize("num_envs", [None, 2])
 @pytest.mark.parametrize(
-    ("env_id", "settings"), [*((x, {}) for x in SHORT_NAMES.values()), ("WBBA/HetNet-v0", {"mobility": Drifting()})]
+    ("env_id", "settings"), [*((x, {}) for x in BATCHED_IDS), ("WBBA/HetNet-v0", {"mobility": Drifting()})]
 )
 def test_an_environment_plays_on(env_id, settings, num_envs, mapped):
     settings = SMALL | settings | {"max_episode_steps": 50}
     env = gym.make_vec(env_id, num_envs, **settings) if num_envs else gym.make(env_id, **settings)
+    env.reset(seed=0)
+    assert data_equivalence(played(mapped(env)), played(env), exact=True)
+
+
+def test_a_plain_environment_plays_on(mapped):
+    env = gym.make("WBBA/Control-v0", controls="offset,share,power", **SMALL)
     env.reset(seed=0)
     assert data_equivalence(played(mapped(env)), played(env), exact=True)
 

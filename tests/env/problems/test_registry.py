@@ -22,6 +22,11 @@ TRAFFIC = "WBBA/Traffic-v0"
 pytestmark = pytest.mark.parametrize("env_id", IDS)
 
 
+def needs_candidates(env_id):
+    if env_id not in plain.BATCHED_IDS:
+        pytest.skip("Its actions are no choice among cells.")
+
+
 def steps(env, actions):
     """The result of each action, resetting where an episode ends."""
     results = []
@@ -34,6 +39,8 @@ def steps(env, actions):
 
 @pytest.mark.parametrize("settings", [{}, {"backhaul": "unified", "candidates": "all", "layout": "hotspot"}])
 def test_checkers_pass_without_warnings(env_id, settings):
+    if settings:
+        needs_candidates(env_id)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", "No window can be opened")
@@ -80,6 +87,7 @@ def test_copies_go_on_independently(env_id, clone):
 
 
 def test_spawned_processes_find_the_id(env_id):
+    needs_candidates(env_id)
     make = partial(gym.make, f"wbba_env:{env_id}", num_users=6, candidates="all", observation="features")
     expected = make().reset(seed=4)[0]
     envs = gym.vector.AsyncVectorEnv([make], context="spawn")
@@ -95,6 +103,7 @@ def test_spawned_processes_find_the_id(env_id):
 
 
 def test_masks_match_the_observation(env_id):
+    needs_candidates(env_id)
     env = gym.make(env_id, num_users=2, num_small_cells=1, candidates=3, observation="features").unwrapped
     rows = env.reset(seed=0)[0].reshape(-1, len(COLUMNS[env.name]))
     assert env.action_masks()[:4].tolist() == [True, True, False, False]
@@ -103,6 +112,7 @@ def test_masks_match_the_observation(env_id):
 
 
 def test_misuse_is_explained(env_id):
+    needs_candidates(env_id)
     with pytest.raises(TypeError, match="num_user"):
         gym.make(env_id, num_user=3)
     for settings in ({"candidates": 0}, {"backhaul": "x"}, {"num_small_cells": 20}, {"network": 3}):

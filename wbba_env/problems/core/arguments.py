@@ -46,7 +46,7 @@ class Argument:
         return env._default(self.name) if value is None else value
 
     def __set__(self, env: Any, value: Any) -> None:
-        if env._constructing or env._keeps_itself(self.name) or "_batch" not in vars(env):
+        if env._constructing or env._keeps_itself(self.name) or "_viewer" not in vars(env):
             vars(env)[self.name] = value
         else:
             env._assign(self.name, _detached(value))
@@ -98,10 +98,10 @@ class Assignable:
     _pending: Mapping[str, Any] = {}
     _constructing = False
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
+    def __init_subclass__(cls, has_arguments: bool = True, **keywords: Any) -> None:
+        """A class without arguments has a constructor that takes checked settings, and not what the user gives."""
         super().__init_subclass__(**keywords)
-        # The constructor of the direct subclass takes the checked settings, and not the user's arguments.
-        if "__init__" not in vars(cls) or Assignable in cls.__bases__:
+        if "__init__" not in vars(cls) or not has_arguments:
             return
         constructor = vars(cls)["__init__"]
         cls.__init__ = _recording(cls, constructor)  # type: ignore[method-assign]
@@ -126,10 +126,13 @@ class Assignable:
     def _arguments_for(self, owner: type) -> dict[str, Any]:
         return self._given.get(owner, {}) | self._changes_for(owner)
 
+    def _runs_again(self, kind: type) -> bool:
+        """A user's constructor runs again only if one of its own arguments has changed."""
+        return _is_ours(kind) or any(self._owner(name) is kind for name in self._pending)
+
     def _construct_again(self) -> None:
-        """Put what is pending into effect. A user's constructor runs only if one of its own arguments has changed."""
-        changed = {self._owner(name) for name in self._pending}
-        kind: Any = next(x for x in type(self).__mro__ if x in self._given and (x in changed or _is_ours(x)))
+        """Put what is pending into effect."""
+        kind: Any = next(x for x in type(self).__mro__ if x in self._given and self._runs_again(x))
         self._assigned, self._pending = {**self._assigned, **self._pending}, {}
         call = inspect.BoundArguments(inspect.signature(kind.__init__), self._given[kind])  # type: ignore[arg-type]
         kept = {name: vars(self)[name] for name in arguments_of(type(self)) if self._keeps_itself(name)}

@@ -121,7 +121,7 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
 
     def reset(self, indices: Ints, seeds: Seeds, options: Mapping[str, Any] | None = None) -> None:
         """Start episodes on the networks of ``seeds``, or on ``options["network"]``."""
-        given = self._checked(options)
+        given = check_options(options, self.options)
         generator = self.settings.generator
         if isinstance(generator, RandomNetworks) and not given:
             self._open(indices, seeds, radio_record(generator.config))
@@ -139,18 +139,6 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
                         "works from the losses. Use allocate or solve, or put the change into a channel or the config."
                     )
         self.started[indices] = True
-
-    def _checked(self, options: Mapping[str, Any] | None) -> dict[str, Any]:
-        """The options that were given. Gymnasium's wrappers may add a reset mask; it is ignored."""
-        given = {}
-        for name, value in (options or {}).items():
-            if name != "reset_mask":
-                kind = self.options[check_choice("A key of options", name, self.options)]
-                if isinstance(value, kind):
-                    given[name] = value
-                elif value is not None:
-                    raise ValueError(f"options[{name!r}] must be a {kind.__name__}, got {type(value).__name__}.")
-        return given
 
     def _open(self, indices: Ints, seeds: Any, radio: Records) -> None:
         self.seeds[indices] = seeds
@@ -203,6 +191,19 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
             return int(action)
         scalar = action[()] if isinstance(action, np.ndarray) else action
         return check_integer("action", scalar, 0, self.num_actions - 1)
+
+
+def check_options(options: Mapping[str, Any] | None, kinds: Mapping[str, type]) -> dict[str, Any]:
+    """The options of a reset that were given. Gymnasium's wrappers may add a reset mask; it is ignored."""
+    given = {}
+    for name, value in (options or {}).items():
+        if name != "reset_mask":
+            kind = kinds[check_choice("A key of options", name, kinds)]
+            if isinstance(value, kind):
+                given[name] = value
+            elif value is not None:
+                raise ValueError(f"options[{name!r}] must be a {kind.__name__}, got {type(value).__name__}.")
+    return given
 
 
 def _overridden(network: Network) -> str | None:

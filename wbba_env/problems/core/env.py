@@ -19,7 +19,7 @@ from wbba_env.problems.core.objective import under_objective
 from wbba_env.problems.core.problem import Problem
 from wbba_env.problems.core.settings import Settings
 from wbba_env.problems.observations.raw import pick
-from wbba_env.rendering.scene import as_text
+from wbba_env.rendering.scene import Scene, as_text
 
 if TYPE_CHECKING:
     from wbba_env.rendering.viewer import Viewer
@@ -87,31 +87,75 @@ def warn_of_varying_info(argument: str, key: str, size: Any, settings: Settings)
         )
 
 
-class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
+class BaseEnv(Assignable, Seeding, gymnasium.Env[Any, Any], has_arguments=False):
+    """What environments share, with or without a `Batch`: assignable arguments, and rendering."""
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
+    problem: Problem
+    # Tells reference policies, through any wrappers and batches, whether `CellActions` is among them.
+    _takes_cells = False
+
+    def __init__(self, render_mode: str | None) -> None:
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._viewer: Viewer | None = None
+
+    def _apply_pending(self) -> None:
+        kept = {name: getattr(self, name) for name in ("observation_space", "action_space", "render_mode", "_viewer")}
+        self._construct_again()
+        vars(self).update(kept)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As Gymnasium's, which would first read the attribute; ``network`` cannot be read before a reset."""
+        return super().set_wrapper_attr(name, value, force=force or name in arguments_of(type(self)))
+
+    def _scene(self) -> Scene:
+        """What `render` shows."""
+        raise NotImplementedError
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gymnasium.logger.warn('Nothing is drawn without a render_mode, such as "rgb_array", in gym.make.')
+            return None
+        scene = self._scene()
+        if self.render_mode == "ansi":
+            return as_text(scene)
+        if self._viewer is None:
+            from wbba_env.rendering.viewer import Viewer
+
+            self._viewer = Viewer()
+        if self.render_mode == "human":
+            return self._viewer.show(scene, 1 / self.metadata["render_fps"])
+        return self._viewer.frame(scene)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_viewer": None}
+
+
+class ProblemEnv(BaseEnv, has_arguments=False):
     """One episode of a `Batch`. A subclass names its ``problem`` and its ``batch_class``, and takes the arguments.
 
     Each argument is also an attribute, and a value that is assigned to it takes effect at the next reset.
     It reads back at once, so code that plays the episode reads the batch's settings instead.
     """
 
-    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}  # noqa: RUF012
-    problem: Problem
     batch_class: ClassVar[type[Batch[Any]]]
     # Plays the episodes under any objective but the paper's, in the problems that allow one.
     _objective_batch_class: ClassVar[type[Batch[Any]] | None] = None
     backhaul: str
     candidates: int | str
     measurement_noise_db: float
-    # Tells reference policies, through any wrappers and batches, whether `CellActions` is among them.
-    _takes_cells = False
     _is_view = False
     _reconfigured: Mapping[str, Any] = {}
 
     def __init__(self, settings: Settings, render_mode: str | None) -> None:
-        if render_mode is not None:
-            check_choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self._viewer: Viewer | None = None
+        super().__init__(render_mode)
         self._slot = 0
         self._install(settings)
 
@@ -164,15 +208,6 @@ class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
     def _construct_again(self) -> None:
         super()._construct_again()
         self._reconfigure(**self._reconfigured)
-
-    def _apply_pending(self) -> None:
-        kept = {name: getattr(self, name) for name in ("observation_space", "action_space", "render_mode", "_viewer")}
-        self._construct_again()
-        vars(self).update(kept)
-
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """As Gymnasium's, which would first read the attribute; ``network`` cannot be read before a reset."""
-        return super().set_wrapper_attr(name, value, force=force or name in arguments_of(type(self)))
 
     def _new_batch(self, num_envs: int) -> Batch[Any]:
         """A batch of environments like this one."""
@@ -252,25 +287,5 @@ class ProblemEnv(Assignable, Seeding, gymnasium.Env[Any, Any]):
         if self.render_mode == "human":
             self.render()
 
-    def render(self) -> Any:
-        if self.render_mode is None:
-            gymnasium.logger.warn('Nothing is drawn without a render_mode, such as "rgb_array", in gym.make.')
-            return None
-        scene = self._started.scene(self._slot)
-        if self.render_mode == "ansi":
-            return as_text(scene)
-        if self._viewer is None:
-            from wbba_env.rendering.viewer import Viewer
-
-            self._viewer = Viewer()
-        if self.render_mode == "human":
-            return self._viewer.show(scene, 1 / self.metadata["render_fps"])
-        return self._viewer.frame(scene)
-
-    def close(self) -> None:
-        if self._viewer is not None:
-            self._viewer.close()
-            self._viewer = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_viewer": None}
+    def _scene(self) -> Scene:
+        return self._started.scene(self._slot)

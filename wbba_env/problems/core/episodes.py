@@ -10,6 +10,7 @@ import gymnasium
 from gymnasium import wrappers
 
 from wbba_env.problems.core.env import ProblemEnv
+from wbba_env.problems.core.plain import NetworkEnv
 from wbba_env.problems.core.problem import Outcome, Problem
 from wbba_env.sources.generators import NetworkGenerator
 
@@ -44,6 +45,8 @@ def reconfigure(core: Any, **changes: Any) -> None:
 
 def generator_of(core: Any) -> NetworkGenerator | None:
     """The source of an unwrapped environment's networks, if it is one of ours."""
+    if isinstance(core, NetworkEnv):
+        return core._generator
     return core._batch.settings.generator if isinstance(core, ProblemEnv) else None
 
 

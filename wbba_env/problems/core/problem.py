@@ -59,8 +59,9 @@ class Problem:
         decides: what a policy decides, which says which reference policies can play. ``snapshot`` is one
             association of a still network. ``periods`` is one for each period, given the last.
             ``arrivals`` is a cell for each user as it comes, while earlier users leave.
+            ``controls`` is the settings of each small cell, as in ``WBBA/Control-v0``.
         online: whether later users are hidden. Policies that know them are then shown apart.
-        columns: of one action's row in the observation of features.
+        columns: of one action's row in the observation of features; () if it has no such rows.
         objective: the figure that policies are scored by.
         unit: of the objective, as tables show it.
         minimise: whether a lower objective is better.
@@ -85,10 +86,11 @@ class Problem:
         training_settings: arguments of the environment that training uses unless told otherwise.
         rewards_by_cell: whether a step's reward belongs to the small cell that was joined, under ``per_cell``.
         scored_by: what the environment's ``objective`` argument has set, if anything.
+        controls: what its ``controls`` argument has set, if anything.
     """
 
     name: str
-    decides: Literal["snapshot", "periods", "arrivals"] = "snapshot"
+    decides: Literal["snapshot", "periods", "arrivals", "controls"] = "snapshot"
     online: bool = False
     columns: tuple[Column, ...]
     objective: Measure
@@ -111,6 +113,7 @@ class Problem:
     training_settings: Mapping[str, Any] = field(default_factory=dict)
     rewards_by_cell: bool = False
     scored_by: "Objective | None" = None
+    controls: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.score is None and self.summarise is None:

@@ -14,8 +14,9 @@ import gymnasium
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from wbba_env.problems.core.env import ProblemEnv
+from wbba_env.problems.core.env import BaseEnv, ProblemEnv
 from wbba_env.problems.core.episodes import layers, reconfigure, reshaping_layers
+from wbba_env.problems.core.plain import NetworkEnv
 
 # These hold files or windows, or cut episodes short, so a copy goes without them.
 _LEFT_BEHIND = ("HumanRendering", "Monitor", "RecordVideo", "RenderCollection", "TimeLimit")
@@ -132,8 +133,10 @@ def pays_own_reward(env: Any, reward: float) -> bool:
     return bool(np.isclose(reward, env.unwrapped._batch.info()["sum_log_rate"], rtol=1e-6))
 
 
-def take_episodes(core: ProblemEnv, source: ProblemEnv) -> bool:
+def take_episodes(core: Any, source: Any) -> bool:
     """Give ``core`` the episodes of ``source``, which is used up. False if its spaces could not stay as they are."""
+    if isinstance(core, NetworkEnv):
+        return core._take_episodes(source)
     own = core._batch
     reconfigure(source, **{name: x for name, x in vars(own.settings).items() if name in _INTERFACE})
     kept = {"observation_space": core.observation_space, "action_space": core.action_space}
@@ -147,13 +150,16 @@ def _masks_once_started(core: ProblemEnv) -> Any:
 
 
 @contextmanager
-def unstarted(cores: Iterable[ProblemEnv]) -> Iterator[None]:
+def unstarted(cores: Iterable[BaseEnv]) -> Iterator[None]:
     """For a while, these have no episode: reading one before a reset raises ``ResetNeeded``."""
     before = [(core, dict(vars(core))) for core in cores]
     try:
         for core, _ in before:
-            masks = partial(_masks_once_started, core)
-            vars(core).update(_batch=core._new_batch(1), _slot=0, _running=False, action_masks=masks)
+            if isinstance(core, ProblemEnv):
+                masks = partial(_masks_once_started, core)
+                vars(core).update(_batch=core._new_batch(1), _slot=0, _running=False, action_masks=masks)
+            else:
+                vars(core).update(_network=None, _allocation=None)
         yield
     finally:
         for core, attributes in before:

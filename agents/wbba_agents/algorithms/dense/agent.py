@@ -21,8 +21,10 @@ class DenseAgent(Agent):
     def _prepare(self) -> None:
         self._shapes = {key: tuple(shape) for key, shape in self.info["observation_shapes"].items()}
         inputs = sum(int(np.prod(shape)) for shape in self._shapes.values())
-        outputs = len(self.layers[-1][1]) if self._spec.all_users else self._spec.num_actions
-        check_layers(self.layers, inputs, outputs)
+        check_layers(self.layers, inputs, self._outputs())
+
+    def _outputs(self) -> int:
+        return len(self.layers[-1][1]) if self._spec.all_users else self._spec.num_actions
 
     def _score(self, observation: Any) -> Array:
         given = observation if isinstance(observation, Mapping) else {"": observation}

@@ -13,7 +13,10 @@ from wbba_agents.learning.vec_env import BatchesVecEnv, batches_of
 
 
 def build(config: TrainConfig, variants: Variants) -> Any:
-    env = BatchesVecEnv(batches_of(variants, config.num_envs))
+    return dense_model(config, BatchesVecEnv(batches_of(variants, config.num_envs)))
+
+
+def dense_model(config: TrainConfig, env: Any) -> Any:
     space = env.observation_space
     keyed = isinstance(space, spaces.Dict)
     for part in space.values() if isinstance(space, spaces.Dict) else [space]:
@@ -26,7 +29,9 @@ def build(config: TrainConfig, variants: Variants) -> Any:
 def export(model: Any) -> Weights:
     policy = model.policy
     network = policy.q_net.q_net if hasattr(policy, "q_net") else [*policy.mlp_extractor.policy_net, policy.action_net]
-    space = model.observation_space
+    return Weights(DenseAgent, export_layers(network), {"observation_shapes": shapes_of(model.observation_space)})
+
+
+def shapes_of(space: spaces.Space[Any]) -> dict[str, list[int]]:
     parts = space.spaces if isinstance(space, spaces.Dict) else {"": space}
-    shapes = {key: list(part.shape or ()) for key, part in parts.items()}
-    return Weights(DenseAgent, export_layers(network), {"observation_shapes": shapes})
+    return {key: list(part.shape or ()) for key, part in parts.items()}

@@ -1,0 +1,1 @@
+"""Reference policies that set each small cell's offset, share and power."""
