@@ -17,9 +17,35 @@ def _setting(default: float | None, low: float, high: float, meaning: str) -> An
 
 @dataclass(frozen=True, kw_only=True)
 class RadioConfig:
-    """Every radio parameter, with the paper's values as defaults.
+    """Every radio parameter, with the paper's values as defaults. They stand in brackets below.
 
     A link of d metres loses ``intercept_db + slope_db * log10(d)`` plus Gaussian shadowing, all in dB.
+
+    Args:
+        radius_m: radius of the macro cell (350 m).
+        num_antennas: macro antennas, N_T (100).
+        beam_group_size: streams that the macro serves at once, N_g (20).
+        macro_power_dbm: macro transmit power, P_0 (43 dBm).
+        small_cell_power_dbm: small-cell transmit power, P_j (33 dBm).
+        small_cell_antenna_gain_db: counted once on backhaul and access links (5 dB).
+        bandwidth_hz: system bandwidth; sets the noise power, Mbit/s and the delays of files (5e6 Hz).
+        noise_density_dbm_per_hz: noise power spectral density (-174 dBm/Hz).
+        noise_figure_db: receiver noise figure (0 dB).
+        macro_intercept_db: macro-to-user loss at 1 m (27.3 dB).
+        macro_slope_db: macro-to-user loss per decade of distance (39.1 dB).
+        macro_shadowing_db: macro-to-user shadowing spread (6 dB).
+        backhaul_intercept_db: macro-to-small-cell loss at 1 m (24.6 dB).
+        backhaul_slope_db: macro-to-small-cell loss per decade of distance (39.1 dB).
+        backhaul_shadowing_db: macro-to-small-cell shadowing spread (6 dB).
+        access_intercept_db: small-cell-to-user loss at 1 m (36.8 dB).
+        access_slope_db: small-cell-to-user loss per decade of distance (36.7 dB).
+        access_shadowing_db: small-cell-to-user shadowing spread (4 dB).
+        min_distance_m: shorter links count as this long (1 m).
+        macro_decorrelation_m: move that cuts macro shadowing's correlation to 1/e (50 m).
+        access_decorrelation_m: the same for small-cell shadowing (13 m).
+        num_wired_cells: the first small cells, this many, have wired backhaul (0).
+        neighbour_load: part of the macro's power that each of six neighbours sends (0).
+        max_spectral_efficiency: cap on each link's bit/s/Hz (None).
     """
 
     radius_m: float = _setting(350.0, 1, 1e6, "radius of the macro cell")
@@ -72,7 +98,7 @@ class RadioConfig:
 
     @classmethod
     def from_toml(cls, path: str | PathLike[str], **overrides: Any) -> Self:
-        """Read settings by name, from the top level or a ``[radio]`` table; ``overrides`` win."""
+        """Read the TOML file ``path``, from its top level or a ``[radio]`` table. Settings in ``overrides`` win."""
         return cls(**read_radio_settings(path) | overrides)
 
 

@@ -9,7 +9,12 @@ from wbba_env.checks import check_choice, check_dataclass, check_number
 
 @dataclass(frozen=True)
 class Hotspots:
-    """Each user lies, with probability ``fraction``, within ``radius_m`` of a random small cell."""
+    """A layout in which users gather around the small cells. The others are uniform in the macro's disc.
+
+    Args:
+        fraction: the chance that a user lies near a random small cell; 2/3 by default.
+        radius_m: how near; 40 m by default.
+    """
 
     fraction: float = 2 / 3
     radius_m: float = 40.0

@@ -47,6 +47,11 @@ class Network:
         backhaul_rates: (small cells,) c[j] in bit/s/Hz; inf for a wired cell.
         small_cell_positions_m: (small cells, 2) relative to the macro, or None.
         user_positions_m: (users, 2) relative to the macro, or None.
+
+    Example:
+        >>> network = Network.random(num_users=30, num_small_cells=4, seed=0)
+        >>> network.allocate(network.sinr.argmax(axis=0)).rates.shape  # each user on its strongest cell
+        (30,)
     """
 
     config: RadioConfig
@@ -120,7 +125,16 @@ class Network:
         layout: LayoutLike = "uniform",
         channel: ChannelLike | None = None,
     ) -> "Network":
-        """Draw small cells and users in the macro's disc, as an environment does for the same seed."""
+        """Draw small cells and users in the macro's disc, as an environment does for the same seed.
+
+        Args:
+            num_users: 100 by default.
+            num_small_cells: 10 by default. The macro needs more beams than there are wireless small cells.
+            seed: from 0 to 2**64 - 1; it fixes the positions and the shadowing. By default, a fresh one.
+            config: a `RadioConfig`, or a dictionary of the settings that differ from the default, the paper's.
+            layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+            channel: ``"38.901"`` or a `ChannelModel`. By default, the intercepts and slopes of ``config``.
+        """
         config = check_config(config)
         check_cells(num_users, num_small_cells, config)
         seed = fresh_seed() if seed is None else check_seed(seed)
@@ -139,7 +153,15 @@ class Network:
         config: ConfigLike | None = None,
         channel: ChannelLike | None = None,
     ) -> "Network":
-        """Apply the loss model, or ``channel``, to (x, y) rows relative to the macro; ``seed`` draws the shadowing."""
+        """Work out the losses from positions.
+
+        Args:
+            small_cell_positions_m: (small cells, 2) in metres east and north of the macro.
+            user_positions_m: (users, 2) likewise.
+            seed: draws the shadowing; 0 by default.
+            config: a `RadioConfig`, or a dictionary of the settings that differ from the default, the paper's.
+            channel: ``"38.901"`` or a `ChannelModel`. By default, the intercepts and slopes of ``config``.
+        """
         cell_xy = check_positions("small_cell_positions_m", small_cell_positions_m)
         user_xy = check_positions("user_positions_m", user_positions_m)
         config = check_config(config)
@@ -150,7 +172,14 @@ class Network:
     def from_path_loss(
         cls, macro_db: ArrayLike, backhaul_db: ArrayLike, access_db: ArrayLike, *, config: ConfigLike | None = None
     ) -> "Network":
-        """Take losses in dB of shapes (users,), (small cells,) and (small cells, users); inf is no link."""
+        """Take losses in dB, with shadowing and without antenna gains; inf is no link.
+
+        Args:
+            macro_db: (users,) from the macro to each user.
+            backhaul_db: (small cells,) from the macro to each small cell.
+            access_db: (small cells, users) from each small cell to each user.
+            config: a `RadioConfig`, or a dictionary of the settings that differ from the default, the paper's.
+        """
         config = check_config(config)
         return cls(config, *check_losses(config, macro_db, backhaul_db, access_db))
 
@@ -171,8 +200,17 @@ class Network:
     ) -> "Network":
         """Read the site ``macro`` with the other sites and the users within ``config.radius_m`` of it.
 
-        ``seed`` draws the shadowing, and the users unless a file lists them. The other arguments, and those in
-        ``reading``, are described under `FixedSites`.
+        Args:
+            sites: the file of sites: text such as CSV, a workbook or GeoJSON.
+            users: such a file of users, or a trace. By default, users are drawn.
+            macro: any id of the macro's mast. Without it, a tier column must call one site a macro.
+            seed: draws the shadowing, and the users unless a file lists them; 0 by default.
+            config: a `RadioConfig`, or a dictionary of the settings that differ from the default, the paper's.
+            num_users: how many users are drawn without a users file; 100 by default.
+            layout: where they are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+            encoding: the code page of text that is not Unicode; by default it is detected.
+            merge_m: rows this close are one mast; 1 m by default.
+            **reading: the other arguments of `FixedSites`, such as ``site_columns`` or ``channel``.
         """
         from wbba_env.sources.sites import FixedSites
 
@@ -190,14 +228,18 @@ class Network:
         no_link: float | str | None = None,
         skip_bad: bool = False,
     ) -> "Network":
-        """Read the arrays ``macro``, ``backhaul`` and ``access`` from ``.npz`` or ``.mat``.
+        """Read measured or ray-traced links, with shadowing and without antenna gains.
 
         Args:
+            path: an ``.npz`` or ``.mat`` file with the arrays ``macro`` (users,), ``backhaul`` (small cells,) and
+                ``access`` (small cells, users).
             unit: ``db`` for losses, ``linear`` for power gains, ``db_gain`` or ``linear_loss``. An array may have
                 its own, as in ``db,backhaul=linear``.
-            arrays: from those three names to the file's own, such as ``{"macro": "result.PL"}``.
+            config: a `RadioConfig`, or a dictionary of the settings that differ from the default, the paper's.
+            arrays: from those three names to the file's own, such as ``{"macro": "result.PL"}``, if they differ.
             no_link: a value that marks a missing link, such as 0 or -999; ``"none"`` says that 0 dB is a true loss.
-            skip_bad: leave out and count the users without a link, instead of stopping.
+                By default, an infinite loss, a zero gain and NaN do.
+            skip_bad: leave out and count the users without a link. By default, they are an error.
         """
         from wbba_env.files.channels.reading import read_channels
 
@@ -206,13 +248,13 @@ class Network:
 
     @classmethod
     def load(cls, path: FilePath) -> "Network":
-        """Open a file that `save` wrote."""
+        """Open the file ``path``, which `save` wrote."""
         from wbba_env.files.storage.networks import load_network
 
         return _of_class(cls, load_network(path))
 
     def save(self, path: FilePath) -> None:
-        """Write everything to one ``.npz`` file, atomically and without pickle."""
+        """Write the ``.npz`` file ``path``, atomically and without pickle. Your own channel or trace is not stored."""
         from wbba_env.files.storage.networks import save_network
 
         save_network(self, path)
@@ -244,22 +286,28 @@ class Network:
     def allocate(
         self, association: ArrayLike, backhaul: str = "per_cell", *, beta: Any = None, beam_cap: bool = False
     ) -> Allocation:
-        """The rates, the backhaul shares and the sum log-rate of an association.
+        """The rates, the backhaul shares and the sum log-rate of an association, as an `Allocation`.
 
         Args:
             association: (users,) the cell of each user; 0 is the macro.
-            backhaul: ``per_cell`` gives each backhaul its own share of the band, and ``unified`` one share to all.
-            beta: (small cells,) the shares, each from 0 to below 1; under ``unified``, one number. None, for all or
-                for one cell, is the least share that carries the users. A smaller share slows them.
-            beam_cap: let a macro user hold one beam at most. The paper's formula gives it several if the macro has
-                fewer users than beams.
+            backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+            beta: (small cells,) the shares, each from 0 to below 1; under ``unified``, one number. None (the default),
+                for all or for one cell, is the least share that carries the users. A smaller share slows them.
+            beam_cap: let a macro user hold one beam at most. By default the paper's formula holds, which gives it
+                several if the macro has fewer users than beams.
         """
         return allocate(self, association, backhaul, beta, beam_cap)
 
     def plot(
         self, association: ArrayLike | Allocation | None = None, backhaul: str = "per_cell", ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw the network on Matplotlib axes; with an association or a solution, also who serves whom."""
+        """Draw the network, which must have positions, and return the Matplotlib axes.
+
+        Args:
+            association: (users,) the cell of each user, or an `Allocation`, to show who serves whom; by default none.
+            backhaul: ``per_cell`` (the default) or ``unified``. An `Allocation` has its own.
+            ax: the axes to draw on; by default, those of a new figure.
+        """
         from wbba_env.rendering.picture import plot
 
         if association is None or isinstance(association, Allocation):

@@ -107,10 +107,20 @@ class Service:
 
 
 def serve(network: Network, traffic: Traffic, association: ArrayLike, backhaul: str = "per_cell") -> Service:
-    """Serve every file exactly, event by event, when user k joins cell ``association[k]`` on arrival and stays.
+    """Serve every file exactly, event by event.
 
     At every instant the users present get the rates of `Network.allocate` times the bandwidth, except that a macro
     user holds one beam at most.
+
+    Args:
+        network: the `Network`.
+        traffic: one file for each of its users.
+        association: (users,) the cell that each user joins on arrival, and stays on; 0 is the macro.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+
+    Returns:
+        A ``Service``, with ``mean_delay_s``, each user's ``delay_s`` and ``throughput_mbit_s``, and the cells'
+        ``loads`` and ``beta`` at each ``time_s``.
     """
     demand = demand_of(network, traffic, backhaul)
     cells = check_indices("association", association, network.num_users, network.num_small_cells)

@@ -55,8 +55,12 @@ class Traffic:
     ) -> "Traffic":
         """A Poisson stream of equal files, as an environment draws for the same seed.
 
-        ``load`` is the offered traffic over what the macro alone can serve, which is bandwidth / mean(1 / r[0,k])
-        over the users with a macro link.
+        Args:
+            network: each of its users brings one file.
+            load: the offered traffic over what the macro alone can serve, which is bandwidth / mean(1 / r[0,k]) over
+                the users with a macro link; 1.1 by default.
+            size_mbit: the size of every file; 4 Mbit by default.
+            seed: draws the arrivals; 0 by default.
         """
         load = check_number("load", load, *LOADS)
         size_mbit = check_number("size_mbit", size_mbit, *SIZES_MBIT)
