@@ -22,14 +22,15 @@ __all__ = ["HetNetParallelEnv", "parallel_env"]
 
 
 class HetNetParallelEnv(ParallelEnv):
-    """Agent ``user_k`` sees its own rows of the central observation and makes its own choice.
+    """``WBBA/HetNet-v0`` for PettingZoo: agent ``user_k`` sees its own rows of the observation and picks its cell.
 
-    Of a raw observation it also sees what the cells broadcast.
+    Of a raw observation it also sees what the cells broadcast. Its info has its ``action_mask``, and after a step its
+    ``cell`` and ``rate`` (bit/s/Hz), with ``sum_log_rate`` and ``handovers``.
 
     Args:
-        reward: ``shared`` gives everyone the period's sum log-rate; ``marginal`` gives each user that less
-            the sum log-rate of the same period without it.
-        settings: those of ``WBBA/HetNet-v0``. One that is assigned as an attribute takes effect at the next reset.
+        reward: ``shared`` (the default) gives everyone the period's sum log-rate; ``marginal`` gives each user that
+            less the sum log-rate of the same period without it.
+        **settings: the arguments of `HetNetEnv`. One that is assigned as an attribute takes effect at the next reset.
     """
 
     metadata = HetNetEnv.metadata | {"name": "wbba_hetnet_v0", "is_parallelizable": True}
@@ -55,9 +56,11 @@ class HetNetParallelEnv(ParallelEnv):
         return feature_space(self.central.problem.columns, self.central.num_actions)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
+        """What one ``agent``, such as ``user_0``, observes."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Discrete:
+        """The choices of one ``agent``: the macro, its candidates by rank, and staying."""
         return self.action_spaces[agent]
 
     def state(self) -> Any:
@@ -78,12 +81,13 @@ class HetNetParallelEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """As the central reset. PettingZoo requires that unknown options be accepted, so only ``network`` is read."""
+        """Start as `HetNetEnv` does for ``seed``. Of ``options`` only ``network`` is read, and others are ignored."""
         state, _ = self.central.reset(seed=seed, options={"network": (options or {}).get("network")})
         self.agents = list(self.possible_agents)
         return self._deliver(state)
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Play one period, with an action for each agent's name in ``actions``."""
         if not self.agents:
             raise ResetNeeded("step() needs a running episode, and there is none or it has ended; call reset().")
         if wrong := set(actions) ^ set(self.agents):

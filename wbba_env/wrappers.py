@@ -18,7 +18,7 @@ _EVERY_NODE = ("beams", "array_gain", "noise", "handover_loss")
 
 
 class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
-    """A raw observation as a Gymnasium ``Graph``.
+    """Turns the observations of ``env``, which must be raw, into a Gymnasium ``Graph``.
 
     Node k is user k, and the cells follow the last user. An edge leads from a user to the cell behind each of
     its available actions. Values keep the raw observation's scales.
@@ -45,6 +45,7 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstr
         )
 
     def observation(self, observation: raw.Raw) -> spaces.GraphInstance:
+        """The graph of one raw ``observation``."""
         status = observation["status"]
         num_users = len(status)
         is_macro = np.arange(len(observation["cell_mask"])) == 0
@@ -73,8 +74,8 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstr
 class CellActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """Cell numbers as actions, instead of ranks: 0 is the macro, and j small cell j.
 
-    The environment must offer every cell, with ``candidates="all"``. A user who asks for a cell to which it has
-    no link stays where it is.
+    ``env`` must offer every cell, with ``candidates="all"``. A user who asks for a cell to which it has no link stays
+    where it is. Observations stay in the order of ranks, so use raw ones, which name each link's cell.
     """
 
     _takes_cells = True
@@ -94,6 +95,7 @@ class CellActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs)
             self.action_space = spaces.Discrete(self._num_cells)
 
     def action(self, action: Any) -> Ints:
+        """The rank of the cell that ``action`` names, for each deciding user."""
         decision = self._core.decision
         if decision is None:
             raise ResetNeeded("The episode has ended; call reset().")

@@ -19,7 +19,10 @@ Size = int | tuple[int, int]
 
 
 class NetworkGenerator(Protocol):
-    """A function or object that returns the same network whenever it gets the same seed (0 to 2**64 - 1)."""
+    """A function or object from a ``seed`` (0 to 2**64 - 1) to a `Network`, which is the same for the same seed.
+
+    An environment takes one as ``network``, and sizes its spaces by the network of seed 0.
+    """
 
     def __call__(self, seed: int, /) -> Network: ...
 

@@ -15,16 +15,23 @@ class MobilityModel(Protocol):
     """Moves users. Positions are (users, 2), in metres from the macro. Each environment copies its model."""
 
     def reset(self, positions_m: Floats, radius_m: float, rng: np.random.Generator) -> None:
-        """Start an episode. Draw all randomness from ``rng``, so that the seed fixes the motion."""
+        """Start an episode.
+
+        Args:
+            positions_m: (users, 2) where the users start, in metres east and north of the macro.
+            radius_m: the radius of the macro cell, in metres.
+            rng: draw all randomness from it, so that the seed fixes the motion.
+        """
 
     def step(self, positions_m: Floats, period_s: float) -> Floats:
-        """Return the positions one period later."""
+        """Return the (users, 2) positions in metres that follow ``positions_m`` after ``period_s`` seconds."""
 
 
 class RandomWaypoint(OwnsArrays):
-    """Each user heads for a uniform point of the disc, then for another, without pausing.
+    """A `MobilityModel` in which each user heads for a uniform point of the disc, then for another, without pausing.
 
-    ``speed_mps`` is everyone's speed, or a (low, high) range from which each user draws its own for the episode.
+    Args:
+        speed_mps: everyone's speed (1.4 m/s by default), or a (low, high) range from which each user draws its own.
     """
 
     def __init__(self, speed_mps: float | tuple[float, float] = WALKING_MPS) -> None:
@@ -33,9 +40,11 @@ class RandomWaypoint(OwnsArrays):
         self.speed_mps = low, check_number("speed_mps", high, low, 1000)
 
     def reset(self, positions_m: Floats, radius_m: float, rng: np.random.Generator) -> None:
+        """Start users at ``positions_m`` (users, 2) in a disc of ``radius_m``, and draw their walks from ``rng``."""
         self._stream = rng.bit_generator.random_raw(1)
         self._radius_m = radius_m
         self._walkers = draw_walkers(self._stream, len(positions_m), radius_m, *self.speed_mps)
 
     def step(self, positions_m: Floats, period_s: float) -> Floats:
+        """Return the (users, 2) positions in metres that follow ``positions_m`` after ``period_s`` seconds."""
         return walk(self._stream, positions_m, self._walkers, self._radius_m, period_s)

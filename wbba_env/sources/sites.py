@@ -16,17 +16,22 @@ from wbba_env.model.origin import Origin
 
 
 class FixedSites:
-    """Networks on the sites of a file. Each seed draws the shadowing, and the users unless a file lists them.
+    """A `NetworkGenerator` on the sites of a file. Each seed draws the shadowing, and the users unless they are listed.
 
     The network is the site ``macro`` with the other sites and the users within ``config.radius_m`` of it.
-    Each argument has the name of the flag that an error asks for.
+    By default, columns, sheets, units and the encoding are detected. Where the file leaves a doubt, the error names a
+    flag, and the argument of that name settles it.
 
     Args:
+        sites: the file of sites: text such as CSV, a workbook or GeoJSON, which may be packed.
+        users: such a file of users, or a trace. By default, users are drawn.
         macro: any id of the macro's mast. Without it, a tier column must call one site a macro.
-        num_users: how many users are drawn without a users file (100); ``layout`` says where.
-        channel: ``"38.901"`` or a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        num_users: how many users are drawn without a users file; 100 by default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
         encoding: the code page of text that is not Unicode.
-        merge_m: rows this close are one mast (1).
+        merge_m: rows this close are one mast; 1 m by default.
         site_columns: from ``lat``, ``lon``, ``x``, ``y``, ``id`` or ``tier`` to a heading, to a position from 1,
             or to None for no column. ``wired`` names a column that says yes for each small cell with wired
             backhaul, in place of ``config.num_wired_cells``; it is read only if it is named.
@@ -35,11 +40,13 @@ class FixedSites:
         site_sheet: a workbook's sheet or a zip file's member, by name or by position from 1.
         user_sheet: the same for the users.
         macro_tiers: the words of the tier column that mean a macro; all others then mean a small cell.
-        length_unit: that of x and y, such as ``km`` or ``deg``; or a pair, for the sites and the users.
+        length_unit: that of x and y: ``m``, ``km``, ``cm``, ``mm``, ``ft``, ``yd``, ``mi`` or ``deg``; or a pair,
+            for the sites and the users.
         decimal: the decimal mark of x and y, ``.`` or ``,``.
-        skip_bad: leave out and count rows with a fault, instead of stopping at the first.
+        skip_bad: leave out and count rows with a fault. By default, the first is an error.
         time: the instant of a trace, as the file writes it; by default the first with a user in the cell.
-        time_unit: that of times which are numbers, such as ``ms``; by default the heading's, or seconds.
+        time_unit: that of times which are numbers: ``ns``, ``us``, ``ms``, ``s``, ``min``, ``h`` or ``d``;
+            by default the heading's, or seconds.
 
     Attributes:
         report: the sheet, columns and unit that were read, and the rows that were used, merged and left out.

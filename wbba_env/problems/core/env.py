@@ -270,6 +270,7 @@ class ProblemEnv(BaseEnv, has_arguments=False):
         return pick(batch.observe(FIRST), 0), batch.info()
 
     def step(self, action: Any) -> Step:
+        """Take ``action``: one rank, or (users,) ranks where all choose at once. Rank 0 is the macro."""
         batch = self._batch
         rewards, terminated, truncated = batch.advance(FIRST, np.array([self._checked(action)]))
         self._after_step(terminated.item() or truncated.item())

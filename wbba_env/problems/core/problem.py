@@ -20,12 +20,13 @@ class Measure(NamedTuple):
     Attributes:
         key: its name in an outcome and in results.
         heading: of its column in tables; without one, it stands in the results' files only.
-        digits: shown after the point.
+        digits: shown after the point; 2 by default.
         meaning: for the legend under a table, where the heading is not enough.
-        scale: multiplies it in tables, as 1000 turns seconds into ms.
+        scale: multiplies it in tables, as 1000 turns seconds into ms; 1 by default.
         samples: if given, the figure is the ``quantile`` of these samples, pooled over all episodes.
             Otherwise it is the mean of the episodes' values.
-        interval: whether tables show its 95% interval. Results also hold its paired difference from ``against``.
+        quantile: from 0 to 1; by default 0.5, the median.
+        interval: show its 95% interval in tables (False). Results also hold its paired difference from ``against``.
     """
 
     key: str
@@ -56,15 +57,15 @@ class Problem:
 
     Attributes:
         name: names the problem in decisions, agents and the files of tuned training values.
-        decides: what a policy decides, which says which reference policies can play. ``snapshot`` is one
-            association of a still network. ``periods`` is one for each period, given the last.
+        decides: what a policy decides, which says which reference policies can play. ``snapshot``, the default,
+            is one association of a still network. ``periods`` is one for each period, given the last.
             ``arrivals`` is a cell for each user as it comes, while earlier users leave.
             ``controls`` is the settings of each small cell, as in ``WBBA/Control-v0``.
-        online: whether later users are hidden. Policies that know them are then shown apart.
+        online: whether later users are hidden (False). Policies that know them are then shown apart.
         columns: of one action's row in the observation of features; () if it has no such rows.
         objective: the figure that policies are scored by.
-        unit: of the objective, as tables show it.
-        minimise: whether a lower objective is better.
+        unit: of the objective, as tables show it; ``nats`` by default.
+        minimise: whether a lower objective is better; False by default.
         measures: the other figures.
         distribution: the key of the samples whose distribution is drawn, and the label of their axis.
         score: the outcome of an association in the environment's present episode, without playing it.
@@ -75,14 +76,14 @@ class Problem:
             in the environment's present episode.
         describe: the settings of an environment that its results should state, beside its size.
         caption: those settings as words, for titles.
-        floor: the policy that scores 0.
+        floor: the policy that scores 0; ``sinr`` by default.
         ceiling: the policy that scores 1. By default it is ``optimum``; or ``search``, where ``score`` gives another
             objective than the sum log-rate.
         policies: the reference policies that are compared by default.
         landmarks: those that a learning curve shows, beside the floor and the ceiling.
         agents: the shipped agents that are compared by default.
-        episodes: how many a benchmark plays by default.
-        episode_word: what tables call them.
+        episodes: how many a benchmark plays by default (200).
+        episode_word: what tables call them; ``networks`` by default.
         training_settings: arguments of the environment that training uses unless told otherwise.
         rewards_by_cell: whether a step's reward belongs to the small cell that was joined, under ``per_cell``.
         scored_by: what the environment's ``objective`` argument has set, if anything.
@@ -133,7 +134,7 @@ class Problem:
         return self.decides == "periods"
 
     def outcome(self, env: Any, infos: Sequence[Mapping[str, Any]]) -> Outcome:
-        """The result of the episode that the unwrapped ``env`` has just played."""
+        """The result of the episode that the unwrapped ``env`` has just played, given each step's ``infos``."""
         if self.summarise is not None:
             return self.summarise(env, infos)
         assert self.score is not None

@@ -17,11 +17,7 @@ from wbba_env.problems.observations.raw import pick
 
 
 class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
-    """Gives the trajectories of ``SyncVectorEnv``, stepping all episodes in compiled code.
-
-    ``settings`` are the single environment's. Where sizes vary, infos are always padded. There is no checker
-    to disable; the argument is taken because ``gym.make`` takes it.
-    """
+    """Gives the trajectories of ``SyncVectorEnv``, stepping all episodes in compiled code."""
 
     env_class: ClassVar[Any]
 
@@ -41,6 +37,16 @@ class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
         disable_env_checker: bool | None = None,
         **settings: Any,
     ) -> None:
+        """Make a batch, as ``gymnasium.make_vec`` does. Where sizes vary, its infos are padded.
+
+        Args:
+            num_envs: the episodes that are played at once; 1 by default.
+            autoreset_mode: Gymnasium's ``AutoresetMode`` or its value; by default an episode restarts in the next step.
+            render_mode: ``rgb_array``, ``human``, ``ansi``, or by default None.
+            max_episode_steps: the steps after which an episode is truncated; by default there is no such limit.
+            disable_env_checker: ignored. It is taken because ``gymnasium.make`` takes it.
+            **settings: the arguments of the single environment, which all episodes share.
+        """
         self._single: ProblemEnv = self._make_single(render_mode=render_mode, **settings)
         self._batch = self._single._new_batch(num_envs)
         self.num_envs = num_envs
@@ -64,7 +70,7 @@ class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Seed environment i with ``seed + i`` or ``seed[i]``; ``options["reset_mask"]`` picks which to reset."""
+        """Seed environment i with ``seed`` + i or ``seed[i]``. ``options["reset_mask"]`` picks which to reset."""
         seeds = self._listed_seeds(seed)
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
@@ -91,6 +97,7 @@ class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
         return list(seed)
 
     def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
+        """Step every episode. ``actions`` and all results have one entry for each along their first axis."""
         batch = self._batch
         waiting = self._waiting
         if not batch.started.all() or (len(waiting) and self.autoreset_mode == AutoresetMode.DISABLED):
@@ -160,7 +167,7 @@ class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
         return [self._single._view(self._batch, i) for i in range(self.num_envs)]
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Call a method of each environment, or read an attribute."""
+        """Call the method ``name`` of each environment with ``args`` and ``kwargs``, or read that attribute."""
         if name in ("reset", "step"):
             raise ValueError(f"Call {name}() on the batch itself.")
         if name == "action_masks":
@@ -169,10 +176,11 @@ class ProblemVectorEnv(OwnsArrays, Seeding, VectorEnv):
         return tuple(member(*args, **kwargs) if callable(member) else member for member in members)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute of each environment, such as ``network``, ``association`` or ``decision``."""
+        """The attribute ``name`` of each environment, such as ``network``, ``association`` or ``decision``."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
+        """Refuse to set ``name`` to ``values``, since the episodes share the settings that the batch was made with."""
         raise shared_setting(name)
 
     def render(self) -> tuple[Any, ...]:

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 
 class Column(NamedTuple):
-    """One column. An agent spreads those ``in_nats`` out again, so that it can add and compare them."""
+    """One column of the observation of features.
+
+    Attributes:
+        name: as ``wbba_env.COLUMNS`` lists it.
+        scale: the column holds x / (abs(x) + scale), in the unit of x; with None it holds x, from 0 to 1.
+        meaning: what x is, in words.
+        in_nats: whether an agent undoes that squashing, so that it can add and compare values. False by default.
+    """
 
     name: str
     scale: float | None

@@ -28,26 +28,7 @@ _BOTH = {
 
 
 class SequentialEnv(ProblemEnv):
-    """Action 0 is the macro and action i the user's i-th strongest small cell.
-
-    Args:
-        num_users: N_U (100), or a (low, high) range to draw it from in each episode.
-        num_small_cells: N_S (10), or such a range.
-        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2``, or a function of an
-            `Allocation` for which higher is better. If it is given, the last info holds its value as ``objective``.
-        backhaul: ``per_cell`` or ``unified``.
-        candidates: how many small cells each user is offered, or ``"all"``.
-        reward: ``dense`` or ``terminal``, which both add up to the final objective, or ``gain``,
-            which leaves out the starting value.
-        observation: ``features`` or ``raw``.
-        measurement_noise_db: the spread of the error in each loss that a policy sees.
-        pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have.
-        config: the radio parameters, as a `RadioConfig` or a dictionary.
-        layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
-        channel: ``"38.901"`` or a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
-        network: a `Network`, or a function from seed to `Network`, instead of random networks.
-        render_mode: ``rgb_array``, ``human`` or ``ansi``.
-    """
+    """One user decides at each step. Action 0 is the macro and action i the user's i-th strongest small cell."""
 
     batch_class = SequentialBatch
     _objective_batch_class = ObjectiveBatch
@@ -97,7 +78,28 @@ class SequentialEnv(ProblemEnv):
 
 
 class AssociationEnv(SequentialEnv):
-    """Users arrive in turn and each picks a cell for good, knowing nothing of later users' links."""
+    """``WBBA/Association-v0``: users arrive in turn and each picks a cell for good, blind to later users' links.
+
+    Action 0 is the macro and action i the user's i-th strongest small cell. Users who have yet to arrive count as
+    macro users in the rewards. The last info has ``association`` and ``sum_log_rate``.
+
+    Args:
+        num_users: 100 by default, or a (low, high) range to draw the number from in each episode.
+        num_small_cells: 10 by default, or a (low, high) range. The macro needs more beams than wireless small cells.
+        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2`` (in bit/s/Hz), or a
+            function of an `Allocation`; higher is better. If it is given, the last info has it as ``objective``.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+        candidates: how many of its strongest small cells each user is offered (2 by default), or ``"all"``.
+        reward: ``dense`` (the default) and ``terminal`` add up to the final objective; ``gain``, to its rise.
+        observation: ``features`` (the default), a row for each action; or ``raw``, a dictionary of measurements.
+        measurement_noise_db: the spread of the error in each loss that a policy sees, from 0 (the default) to 30 dB.
+        pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have. False by default.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        render_mode: ``rgb_array`` (640 x 640), ``human``, ``ansi``, or by default None. Pictures need positions.
+    """
 
     name = "association"
     problem = sum_log_rate_problem(
@@ -110,7 +112,36 @@ class AssociationEnv(SequentialEnv):
 
 
 class OffloadingEnv(SequentialEnv):
-    """From SINR association each user stays or moves, small-cell users first, with the whole network known."""
+    """``WBBA/Offloading-v0``: from SINR association each user in turn stays or moves, with the whole network known.
+
+    Action 0 is the macro and action i the user's i-th strongest small cell. Small-cell users decide first; under
+    another objective, the weakest on the macro. The last info has ``association`` and ``sum_log_rate``.
+
+    Args:
+        num_users: 100 by default, or a (low, high) range to draw the number from in each episode.
+        num_small_cells: 10 by default, or a (low, high) range. The macro needs more beams than wireless small cells.
+        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2`` (in bit/s/Hz), or a
+            function of an `Allocation`; higher is better. If it is given, the last info has it as ``objective``.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+        candidates: how many of its strongest small cells each user is offered (2 by default), or ``"all"``.
+        reward: ``dense`` (the default) and ``terminal`` add up to the final objective; ``gain``, to its rise.
+        observation: ``features`` (the default), a row for each action; or ``raw``, a dictionary of measurements.
+        measurement_noise_db: the spread of the error in each loss that a policy sees, from 0 (the default) to 30 dB.
+        pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have. False by default.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        render_mode: ``rgb_array`` (640 x 640), ``human``, ``ansi``, or by default None. Pictures need positions.
+
+    Example:
+        >>> env = OffloadingEnv(num_users=30, num_small_cells=4)
+        >>> observation, info = env.reset(seed=0)
+        >>> for _ in range(30):
+        ...     observation, reward, terminated, truncated, info = env.step(0)
+        >>> terminated, info["association"].shape
+        (True, (30,))
+    """
 
     name = "offloading"
     problem = sum_log_rate_problem(name, columns.OFFLOADING, **_BOTH)

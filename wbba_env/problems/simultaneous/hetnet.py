@@ -64,19 +64,32 @@ def _mobility_of(mobility: MobilityModel | None, speed_mps: Speed | None) -> Mob
 
 
 class HetNetEnv(ProblemEnv):
-    """For each user, action 0 is the macro, i its i-th strongest small cell, and the last one always stays put.
+    """``WBBA/HetNet-v0``: all users pick a cell, are served for one period, and move. The reward is the sum log-rate.
+
+    For each user, action 0 is the macro, i its i-th strongest small cell, and the last one always stays put.
+    Each step's info has ``association``, ``rates``, ``beta``, ``sum_log_rate`` and ``handovers``.
 
     Args:
-        speed_mps: speed of random waypoint motion, or a (low, high) range. The default is walking; or
-            following the trace that a network's users come from; or standing still, without positions.
+        num_users: 100 by default. It cannot be a range.
+        num_small_cells: 10 by default, or a (low, high) range. The macro needs more beams than wireless small cells.
+        objective: only ``sum_log_rate``, which is the default.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+        candidates: how many of its strongest small cells each user is offered (2 by default), or ``"all"``.
+        speed_mps: speed of random waypoint motion in m/s, or a (low, high) range. By default users walk at 1.4 m/s,
+            or follow the trace that they come from, or stand still if they have no positions.
         mobility: a `MobilityModel` of your own, instead of ``speed_mps``.
-        period_s: the length of a period.
-        periods: periods until the episode is truncated. A trace may end it sooner.
-        handover_loss: the fraction of its rate that a user loses in the period when it changes cell.
-        pad_info: pad ``info["beta"]`` with 0 to the most small cells that an episode can have.
-
-    The other arguments are those of the sequential environments, but ``num_users`` cannot vary, and the ``objective``
-    is the sum log-rate.
+        period_s: the length of a period; 1 s by default.
+        periods: periods until the episode is truncated; 100 by default. A trace may end it sooner.
+        handover_loss: the fraction of its rate that a user loses in a period in which it changes cell, which is the
+            time without service over ``period_s``; 0 by default.
+        observation: ``features`` (the default), a row for each action; or ``raw``, a dictionary of measurements.
+        measurement_noise_db: the spread of the error in each loss that a policy sees, from 0 (the default) to 30 dB.
+        pad_info: pad ``info["beta"]`` with 0 to the most small cells that an episode can have. False by default.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        render_mode: ``rgb_array`` (640 x 640), ``human``, ``ansi``, or by default None. Pictures need positions.
     """
 
     name = "hetnet"
@@ -158,7 +171,7 @@ class HetNetEnv(ProblemEnv):
         return self._batch.num_actions
 
     def contributions(self) -> tuple[Floats, Floats]:
-        """What each user added to the last reward: over being absent, and over being on the macro."""
+        """What each user added to the last reward, as two (users,) arrays in nats: over absence, and over the macro."""
         return self._started.contributions(self._slot)
 
 

@@ -16,16 +16,29 @@ from wbba_env.sources.generators import NetworkGenerator, Size, make_generator
 
 
 class SnapshotEnv(ProblemEnv):
-    """For each user, action 0 is the macro and i its i-th strongest small cell. The reward is the true objective.
+    """``WBBA/Snapshot-v0``: all users pick a cell in one step. The reward is the objective on the true network.
+
+    For each user, action 0 is the macro and i its i-th strongest small cell; the actions of absent users are ignored.
+    The info has ``association``, ``rates``, ``beta`` and ``sum_log_rate``. ``WBBA/NoisySnapshot-v0`` is the same with
+    ``measurement_noise_db=4``.
 
     Args:
-        observation: ``raw`` or ``features``.
-        credit: add ``info["credit"]``, (users, actions): the change in the reward had that user
-            alone taken that action.
+        num_users: 100 by default, or a (low, high) range to draw the number from in each episode.
+        num_small_cells: 10 by default, or a (low, high) range. The macro needs more beams than wireless small cells.
+        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2`` (in bit/s/Hz), or a
+            function of an `Allocation`; higher is better. If it is given, the last info has it as ``objective``.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+        candidates: how many of its strongest small cells each user is offered (2 by default), or ``"all"``.
+        observation: ``raw`` (the default), a dictionary of measurements; or ``features``, a row for each action.
+        measurement_noise_db: the spread of the error in each loss that a policy sees, from 0 (the default) to 30 dB.
+        credit: add ``info["credit"]``, (users, actions): the change in the reward had that user alone taken that
+            action. It comes from the true network, so it is a training signal and never an input. False by default.
         pad_info: taken so that the same arguments suit every id. Infos are padded whatever its value.
-
-    The other arguments are those of the sequential environments. With a range of ``num_users``, the actions of
-    absent users are ignored.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        render_mode: ``rgb_array`` (640 x 640), ``human``, ``ansi``, or by default None. Pictures need positions.
     """
 
     name = "snapshot"
@@ -70,7 +83,7 @@ class SnapshotEnv(ProblemEnv):
         super().__init__(settings, render_mode)
 
     def contributions(self) -> tuple[Floats, Floats]:
-        """What each user added to the reward: over being absent, and over being on the macro."""
+        """What each user added to the reward, as two (users,) arrays in nats: over absence, and over the macro."""
         return self._started.contributions(self._slot)
 
 

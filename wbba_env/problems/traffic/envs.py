@@ -90,29 +90,29 @@ PROBLEM = Problem(
 
 
 class TrafficEnv(ProblemEnv):
-    """Users arrive with a file each, pick a cell for good and leave once served. The return is minus the mean delay.
+    """``WBBA/Traffic-v0``: users arrive with a file each, pick a cell for good and leave once served.
 
     Action 0 is the macro and action i the user's i-th strongest small cell. ``reset`` takes the options
     ``network`` and ``traffic``.
 
     Args:
-        num_users: the arrivals of an episode (2,000), or a (low, high) range to draw their number from.
-        num_small_cells: N_S (10), or such a range.
-        load: the offered traffic (1.1), as a multiple of what the macro alone can serve.
-        size_mbit: the size of every file (4).
-        traffic: a `Traffic` for every episode, instead of a Poisson stream.
+        num_users: the arrivals of an episode, or a (low, high) range; by default 2,000, or those of ``traffic``.
+        num_small_cells: 10 by default, or a (low, high) range. The macro needs more beams than wireless small cells.
+        load: the offered traffic, as a multiple of what the macro alone can serve; 1.1 by default.
+        size_mbit: the size of every file; 4 Mbit by default.
+        traffic: a `Traffic` for every episode, instead of the default Poisson stream of ``load`` and ``size_mbit``.
         objective: must be None, since the objective is the mean delay.
-        backhaul: ``per_cell`` or ``unified``.
-        candidates: how many small cells each user is offered, or ``"all"``.
-        reward: ``dense`` or ``terminal``, which both add up to minus the mean delay in seconds.
-        observation: ``features`` or ``raw``.
-        measurement_noise_db: the spread of the error in each loss that a policy sees.
-        pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have.
-        config: the radio parameters, as a `RadioConfig` or a dictionary.
-        layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
-        channel: ``"38.901"`` or a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
-        network: a `Network`, or a function from seed to `Network`, instead of random networks.
-        render_mode: ``rgb_array``, ``human`` or ``ansi``.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+        candidates: how many of its strongest small cells each user is offered (2 by default), or ``"all"``.
+        reward: ``dense`` (the default) or ``terminal``, which both add up to minus the mean delay in seconds.
+        observation: ``features`` (the default), a row for each action; or ``raw``, a dictionary of measurements.
+        measurement_noise_db: the spread of the error in each loss that a policy sees, from 0 (the default) to 30 dB.
+        pad_info: pad ``info["association"]`` with -1 to the most users that an episode can have. True by default.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        render_mode: ``rgb_array`` (640 x 640), ``human``, ``ansi``, or by default None. Pictures need positions.
     """
 
     name = PROBLEM.name
