@@ -1,6 +1,7 @@
 """Learned policies: load one, or train one with Stable-Baselines3.
 
-Loading and running an agent needs only NumPy. `train` and `make_vec_env` need the extra ``agents``.
+Loading and running an agent needs only the base install, without torch.
+`train` and `make_vec_env` need the extra ``agents``.
 """
 
 from os import PathLike
@@ -32,10 +33,20 @@ def train(
     network: Network | NetworkGenerator | None = None,
     progress: bool = False,
 ) -> Agent:
-    """Train into the run folder ``out``, and return the agent that did best on the validation networks.
+    """Train an agent, and return the checkpoint that did best on the validation networks.
 
-    ``resume`` goes on from the folder's last checkpoint, or starts if there is none. ``network`` replaces
-    the random networks.
+    Args:
+        config: what to train, as `TrainConfig.load` gives it.
+        out: the run folder, for the agent, the checkpoint, the log and the learning curve.
+        resume: go on from the folder's last checkpoint, or start if there is none. False by default.
+        overwrite: replace a run that the folder holds. By default that is an error.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        progress: show how far the run is. False by default.
+
+    Example:
+        >>> config = TrainConfig.load(env="offloading", steps=256, checkpoints=1, validation_networks=2)  # a token run
+        >>> train(config, "runs/token")
+        Agent(env='offloading', candidates=2, backhaul='per_cell')
     """
     require("stable_baselines3", "agents")
     from wbba_agents.learning.training import run_training
@@ -44,7 +55,13 @@ def train(
 
 
 def make_vec_env(env: str = "offloading", num_envs: int = 64, **settings: Any) -> "VecEnv":
-    """A natively batched Stable-Baselines3 ``VecEnv`` of an id, or of a short name such as ``offloading``."""
+    """A natively batched Stable-Baselines3 ``VecEnv``, which behaves as a ``DummyVecEnv`` of monitored environments.
+
+    Args:
+        env: a registered id, or a short name such as ``offloading`` (the default).
+        num_envs: the episodes that are played at once; 64 by default.
+        **settings: the arguments of the environment, which all episodes share.
+    """
     require("stable_baselines3", "agents")
     from wbba_agents.learning.vec_env import BatchesVecEnv
 

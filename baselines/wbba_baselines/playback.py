@@ -76,6 +76,11 @@ class ReferencePolicy:
     environment that is being stepped: a single one, a Gymnasium vector environment or a Stable-Baselines3
     ``VecEnv``. In ``Association-v0`` it therefore knows the later users, unless it has a way to play online.
 
+    Args:
+        policy: a reference policy's name, such as ``distributed``, ``a3`` over time, or ``horizon`` for files.
+        env: the environment that is stepped. With ``candidates="all"`` it offers every cell that the policy wants.
+        **settings: the policy's own, such as ``bias_db=6`` for ``cre``.
+
     Attributes:
         substitutions: how often a wanted cell was not offered, so that the user stayed where it was.
     """
@@ -111,7 +116,10 @@ class ReferencePolicy:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True, **_: Any
     ) -> tuple[Any, None]:
-        """The action for the environment's pending decision, batched if ``observation`` is."""
+        """The action for the environment's pending decision and None, as in Stable-Baselines3.
+
+        The action is batched if ``observation`` is. ``state``, ``episode_start`` and ``deterministic`` are ignored.
+        """
         read = _Reader(self.env)
         decisions = self._decisions(read)
         batched = self._is_batched(observation, len(decisions))

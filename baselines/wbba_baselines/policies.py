@@ -85,15 +85,21 @@ def solve(
 
     Args:
         network: the `Network`.
-        policy: one of `POLICIES`, such as ``distributed`` or ``optimum``.
-        backhaul: ``per_cell`` or ``unified``.
+        policy: one of `POLICIES`, such as ``sinr``, ``cre``, ``distributed`` or ``optimum``.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
         objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2``, or a function of an
-            `Allocation` for which higher is better. ``greedy``, ``local_search`` and ``search`` follow it, and the
-            other policies are only scored by it.
-        settings: the policy's own, which docs/policies.md lists.
+            `Allocation` for which higher is better. ``greedy``, ``local_search`` and ``search`` follow it, ``optimum``
+            and ``bonmin`` refuse any but the default, and the other policies are only scored by it.
+        **settings: the policy's own, such as ``bias_db=3`` for ``cre``, or ``gap=1e-6`` (nats) and ``time_limit=60``
+            (seconds) for ``optimum``. The manual's page of reference policies lists them all.
 
     Returns:
         The policy's allocation, with the value of the objective.
+
+    Example:
+        >>> network = Network.random(num_users=30, num_small_cells=4, seed=0)
+        >>> solve(network, "offloading").sum_log_rate > solve(network, "sinr").sum_log_rate
+        True
     """
     if not isinstance(network, Network):
         raise ValueError(f"network must be a Network, got {type(network).__name__}.")

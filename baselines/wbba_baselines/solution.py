@@ -34,7 +34,7 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Solution(Allocation):
-    """A policy's allocation.
+    """A policy's `Allocation`, with all of its attributes and three more.
 
     Attributes:
         upper_bound: from ``optimum``, a sum log-rate that no association exceeds; otherwise None.

@@ -54,34 +54,50 @@ def benchmark(
     """Compare policies on the same networks, over every combination of the settings that are given as lists.
 
     A row equals what a plain loop over the same seeds gives, or the call is refused and says what to pass.
+    A setting that is left out keeps the default of ``env``. Those below are the built-in environments'.
 
     Args:
         policies: a list, or a mapping from label to policy. Each is a reference policy's name (with settings,
             as in ``"cre:bias_db=6"``), a shipped agent, a run folder, a Stable-Baselines3 model or its ``.zip``,
             an object with ``predict``, or a function, which `on_observation` or `on_network` declares.
             In a mapping, a list holds one policy for each training seed.
-            The two policies that anchor the score are always added.
+            By default, the problem's usual reference policies. The two that anchor the score are always added.
+        num_users: a number or a list; 100 by default, or 2,000 for ``traffic``.
+        num_small_cells: a number or a list; 10 by default.
+        backhaul: ``per_cell`` (the default), ``unified``, or a list of both.
         networks: how many: by default 200, 20 trajectories for ``hetnet``, or 1 for a single still `Network`.
-        seed: picks the set of networks. Set 0 of the ``test`` split is the one to publish.
-        split: ``test``, or ``validation`` for tuning.
-        against: the policy that win rates and leads refer to.
+        seed: picks the set of networks. The default, set 0 of the ``test`` split, is the one to publish.
+        split: ``test`` (the default), or ``validation`` for tuning.
+        against: the policy that win rates and leads refer to; ``sinr`` by default.
         env: a registered id that is built on ours, a short name such as ``hetnet``, or a function that returns
             a wrapped environment. Without it, a model plays the id and the wrappers that it trained with,
             and the table is that of ``offloading`` if it can hold the model.
-        network: a `Network` or a generator, instead of random networks.
+        candidates: the small cells offered to each user, or ``"all"``; by default 2, or as a policy's spaces ask.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        speed_mps: for ``hetnet``, the users' speed in m/s, or a list; by default 1.4, or that of their trace.
+        handover_loss: for ``hetnet``, the fraction of a period's rate that a change of cell costs; 0 by default.
+        periods: for ``hetnet``, the periods of a trajectory; 100 by default.
+        period_s: for ``hetnet``, the length of a period; 1 s by default.
+        mobility: for ``hetnet``, a `MobilityModel` of your own, instead of ``speed_mps``.
         objective: what policies are scored by, as the environments take it. Under any but the default, the sum
             log-rate, the score's ceiling is ``search``.
         channel: ``"38.901"`` or a `ChannelModel`, for the random networks.
-        jobs: processes to use; -1 for one per core.
+        jobs: processes to use, 1 by default; -1 for one per core.
         scheduler: the address of a Dask scheduler to use instead.
-        out: a folder for the results. An interrupted call resumes from the finished work kept there.
-        overwrite: allow replacing the results of a different benchmark in ``out``.
-        settings: further arguments of the environment, such as ``measurement_noise_db`` or ``load``.
-
-    The other arguments go to the environment too. One that is left out keeps the environment's own default.
+        out: a folder for the results, if any. An interrupted call resumes from the finished work kept there.
+        overwrite: allow replacing the results of a different benchmark in ``out``. False by default.
+        progress: show how far the benchmark is. False by default.
+        **settings: further arguments of the environment, such as ``measurement_noise_db`` or ``load``.
 
     Returns:
         The `Results`, with a row for each scenario and policy.
+
+    Example:
+        >>> results = benchmark(["cre:bias_db=6"], num_users=30, num_small_cells=4, networks=3)
+        >>> results.row("optimum")["score"]
+        1.0
     """
     axes = {"backhaul": backhaul, "num_small_cells": num_small_cells, "num_users": num_users, "speed_mps": speed_mps}
     timing = {"handover_loss": handover_loss, "periods": periods, "period_s": period_s, "mobility": mobility}

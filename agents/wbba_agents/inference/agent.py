@@ -54,16 +54,18 @@ def run_layers(layers: Sequence[Layer], x: Array) -> Array:
 
 
 class Agent:
-    """Scores each offered row, beside the macro's row, with one small network, and takes the best.
+    """A trained policy that runs in NumPy. `load_agent` and `train` give one.
 
+    One small network scores each offered row of the features, beside the macro's row, and the best is taken.
     An agent with another kind of network is a subclass that overrides `_prepare` and `_score`.
 
-    Attributes:
+    Args:
+        layers: the (weight, bias) of each layer, of shapes (outputs, inputs) and (outputs,), with ReLU between them.
         env: the name of the problem that it plays, such as ``offloading``.
         candidates: the number of small cells that it was offered.
         backhaul: the mode that it was trained in.
-        layers: the (weight, bias) of each layer, with ReLU between them.
         info: how it was trained: algorithm, seed, steps, objective, deployments and validation result.
+        form: its id and the layout of its observations; by default, those of the built-in problem ``env``.
     """
 
     # Names the kind of network in files, and the observation that it reads; None is whatever it was trained on.
@@ -136,7 +138,11 @@ class Agent:
         deterministic: bool = True,
         **_: Any,
     ) -> tuple[Ints, None]:
-        """Stable-Baselines3's ``predict``: the best action, or with ``deterministic=False`` a softmax sample."""
+        """The action and None, as in Stable-Baselines3. The action is batched if ``observation`` is.
+
+        It is the best action by default, and a softmax sample if ``deterministic`` is False.
+        ``state`` and ``episode_start`` are ignored.
+        """
         scores = self._score(observation)
         if not deterministic:
             return (scores + self._rng.gumbel(size=scores.shape)).argmax(axis=-1), None
@@ -145,11 +151,16 @@ class Agent:
     def solve(
         self, network: Network, backhaul: str | None = None, *, measurement_noise_db: float | None = None
     ) -> Solution:
-        """One pass of the agent's own decisions, with no search or repair; by default in its own backhaul mode.
+        """One pass of the agent's own decisions, with no search or repair.
 
-        If ``network`` holds measurements, ``measurement_noise_db`` tells an agent that reads raw observations the
-        spread of their errors; by default, that of the environment it trained in. No error is added, and the
-        solution's rates are those that ``network`` promises.
+        Args:
+            network: the `Network`. No error is added to it, and the solution's rates are those that it promises.
+            backhaul: ``per_cell`` or ``unified``; by default, the mode that the agent trained in.
+            measurement_noise_db: if ``network`` holds measurements, this tells an agent that reads raw observations
+                the spread of their errors in dB; by default, that of the environment it trained in.
+
+        Returns:
+            The allocation. Its ``objective`` is the named one that the agent trained for, or else the sum log-rate.
         """
         if self._spec.decides != "snapshot":
             raise ValueError(
@@ -197,7 +208,7 @@ class Agent:
         return info["association"]
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the weights and a JSON header to one ``.npz`` file."""
+        """Write the weights and a JSON header to the ``.npz`` file ``path``, which `load_agent` opens."""
         header = {
             "network": self._kind,
             "env": self.env,

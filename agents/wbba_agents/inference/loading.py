@@ -25,7 +25,16 @@ KINDS = {kind._kind: kind for kind in (Agent, DenseAgent, GraphAgent, SacAgent)}
 
 
 def load_agent(name: str | PathLike[str]) -> Agent:
-    """Open one of `SHIPPED_AGENTS`, a run folder or an agent file. Nothing in them is executed or unpickled."""
+    """Open a trained agent, without torch. Nothing in its file is executed or unpickled.
+
+    Args:
+        name: one of `SHIPPED_AGENTS`, a run folder or an agent file.
+
+    Example:
+        >>> from wbba_env import Network
+        >>> load_agent("offloading-ppo").solve(Network.random(seed=0)).association.shape
+        (100,)
+    """
     path = Path(__file__).with_name("shipped") / f"{name}.npz" if name in SHIPPED_AGENTS else Path(name)
     if path.is_dir():
         path /= AGENT_FILE

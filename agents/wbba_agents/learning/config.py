@@ -34,7 +34,9 @@ def _stored(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class TrainConfig:
-    """Make one with `TrainConfig.load`, which starts from the tuned values.
+    """Everything that defines a training run. Make one with `TrainConfig.load`, which starts from the tuned values.
+
+    Those replace the defaults in the signature, and depend on ``env`` and ``algo``.
 
     Attributes:
         env: a registered id, with a ``module:`` prefix if need be, or a short name such as ``offloading``.
@@ -102,7 +104,7 @@ class TrainConfig:
 
     @staticmethod
     def of_run(folder: str | PathLike[str]) -> "TrainConfig":
-        """The configuration that a run folder records, to resume or repeat it."""
+        """The configuration that the run in ``folder`` records, to resume or repeat it."""
         path = Path(folder) / RUN_FILE
         try:
             return TrainConfig(**read_run(Path(folder))["config"])
@@ -111,7 +113,12 @@ class TrainConfig:
 
     @classmethod
     def load(cls, config: str | PathLike[str] | None = None, **overrides: Any) -> Self:
-        """The tuned values for ``env`` and ``algo``, changed by a TOML file or preset, then by ``overrides``."""
+        """The tuned values for an environment and an algorithm; by default, for PPO on ``offloading``.
+
+        Args:
+            config: a TOML file of changes to them, or a preset such as ``shipped-offloading``; by default none.
+            **overrides: any fields of `TrainConfig`, such as ``env``, ``algo`` or ``steps``. They win over the file.
+        """
         given: dict[str, Any] = {}
         if config is not None:
             presets = {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}

@@ -21,10 +21,15 @@ _DB_PER_NAT = 10 / math.log(10)
 
 
 def tune_traffic_rule(policy: str, *, rounds: int | None = None, **environment: Any) -> dict[str, float]:
-    """Settings of an online rule that lower its mean delay in ``WBBA/Traffic-v0`` with these arguments.
+    """Tune an online rule of ``WBBA/Traffic-v0`` for a low mean delay, from its defaults and deterministically.
 
-    The search starts from the rule's defaults and is deterministic. Each of its ``rounds``, by default 30 for each
-    setting, plays 32 new validation episodes twice. Give the result to `ReferencePolicy` or to a benchmark.
+    Args:
+        policy: the rule, such as ``cre``, ``saving`` or ``horizon``.
+        rounds: by default 30 for each of the rule's settings. A round plays 32 new validation episodes twice.
+        **environment: the arguments of `TrafficEnv`, such as ``load``.
+
+    Returns:
+        The rule's settings by name, for `ReferencePolicy` or a benchmark.
     """
     start = TUNED[check_choice("policy", policy, TUNED)]
     if not start:

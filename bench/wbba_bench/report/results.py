@@ -43,7 +43,7 @@ def _schema_of_format_1(request: dict[str, Any], rows: list[dict[str, Any]]) -> 
 
 @dataclass(frozen=True)
 class Results:
-    """What `benchmark` measured. ``print`` it for a table; docs/benchmark.md explains each figure.
+    """What `benchmark` measured. ``print`` it for a table; the manual's page on the benchmark has each figure.
 
     Attributes:
         request: the networks, scenarios and policies.
@@ -68,7 +68,7 @@ class Results:
         return Findings(self.request, self.rows, self.seed_spreads, self._layout)
 
     def row(self, policy: str, **scenario: Any) -> dict[str, Any]:
-        """The row of a policy; in a grid, pick one with ``num_users=``, ``backhaul=`` and so on."""
+        """The row of the ``policy`` of this label. In a grid, ``scenario`` picks one, as in ``num_users=50``."""
         wanted = {"policy": policy, **scenario}
         found = [row for row in self.rows if all(row.get(name) == value for name, value in wanted.items())]
         if len(found) != 1:
@@ -78,6 +78,7 @@ class Results:
         return found[0]
 
     def to_json(self, per_network: bool = False) -> dict[str, Any]:
+        """The summary as plain lists and dictionaries; with ``per_network``, also the figures of each network."""
         rows = [{name: x for name, x in row.items() if per_network or not _is_bulky(name)} for row in self.rows]
         content = {"request": self.request, "rows": rows, "seed_spreads": self.seed_spreads, "version": self.version}
         content["notes"] = titled_caveats(self._findings)
@@ -85,9 +86,11 @@ class Results:
         return json.loads(json.dumps(stamped("results", FORMAT_VERSION, content)))
 
     def to_markdown(self) -> str:
+        """The tables as Markdown."""
         return tables.markdown(tables.sections(self._findings))
 
     def to_latex(self) -> str:
+        """The tables as LaTeX."""
         return tables.latex(tables.sections(self._findings))
 
     def __str__(self) -> str:
@@ -150,7 +153,7 @@ class Results:
         return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the JSON, CSV, Markdown and LaTeX files and the plots. Only an earlier benchmark's are replaced."""
+        """Write the JSON, CSV, Markdown, LaTeX and plots into ``folder``. Only a benchmark's files are replaced."""
         from wbba_bench.report.plots import draw_results
 
         texts = {"networks.csv": self.to_csv(), "table.md": self.to_markdown(), "table.tex": self.to_latex()}
@@ -159,7 +162,7 @@ class Results:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Open a ``results.json``, or the folder that holds one."""
+        """Open ``path``, which is a ``results.json`` or the folder that holds one."""
         path = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
         document = check_format(path, path.read_bytes(), "results", FORMAT_VERSION)
         try:
