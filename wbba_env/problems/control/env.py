@@ -36,16 +36,29 @@ def padded(values: Any, length: int, filler: float) -> Any:
 
 
 class ControlEnv(NetworkEnv):
-    """In each step one small cell sets its controls, and every user takes the cell of highest SINR plus offset.
+    """``WBBA/Control-v0``: in each step one small cell sets its controls, and users follow SINR plus offset.
 
     Args:
+        *size: ``num_users`` and ``num_small_cells``, if they are given by position.
         controls: what an action sets, in this order, each from -1 to 1. ``offset`` (the default) runs from -30 to
             30 dB. ``share`` is the cell's part of the band for backhaul. ``power`` is asleep below -0.9, and above
             that covers the 30 dB up to the cell's own power. A text such as ``"offset,power"`` will do too.
-        reward: ``dense``, which adds up to the final objective, or ``gain``, which leaves out the starting value.
-        observation: ``features`` or ``raw``.
+        reward: ``dense`` (the default) adds up to the final objective; ``gain``, to its rise.
+        observation: ``features`` (the default), or ``raw``, a dictionary of measurements.
+        **settings: the arguments of `NetworkEnv`, which follow.
 
-    The other arguments are those of `NetworkEnv`.
+    Keyword Args:
+        num_users: 100 by default, or a (low, high) range to draw the number from in each episode.
+        num_small_cells: 10 by default, or a (low, high) range. The macro needs more beams than wireless small cells.
+        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2`` (in bit/s/Hz), or a
+            function of an `Allocation`; higher is better.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
+        pad_info: taken so that the same arguments suit every id. It changes nothing.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        render_mode: ``rgb_array`` (640 x 640), ``human``, ``ansi``, or by default None. Pictures need positions.
 
     Attributes:
         turn: the small cell that is set next, counted from 0.
@@ -74,7 +87,7 @@ class ControlEnv(NetworkEnv):
         self.observation_space = observations.raw_space(self) if self._raw else observations.feature_space()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Start from SINR association: no offsets, the least shares and full power."""
+        """Start from SINR association on the network of ``seed`` or of ``options["network"]``, with no control set."""
         super().reset(seed=seed, options=options)
         self.turn = 0
         check_has_cells(self.network.num_small_cells)
@@ -84,7 +97,7 @@ class ControlEnv(NetworkEnv):
         return self._observe(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Set the cell whose turn it is, let the users choose again, and reward the change in the objective."""
+        """Set the next cell to ``action``, (controls,) from -1 to 1, let users choose again, and reward the change."""
         network = self.allocation.network
         cell = self.turn
         if cell == network.num_small_cells:
@@ -116,7 +129,7 @@ class ControlEnv(NetworkEnv):
         return self._observe(), reward, ended, False, self._info() if ended else {}
 
     def follow(self, network: Network, offset_db: Floats, shares: list[float | None]) -> Allocation:
-        """What comes of these powers, offsets and shares once every user has chosen."""
+        """What users choose in ``network`` under ``offset_db`` and ``shares``, which are (small cells,) each."""
         return self.allocate(strongest(network, offset_db), network, shares)
 
     def _observe(self) -> Any:

@@ -52,17 +52,17 @@ class NetworkEnv(BaseEnv):
     runs the constructor again.
 
     Args:
-        num_users: N_U (100), or a (low, high) range to draw it from in each episode.
-        num_small_cells: N_S (10), or such a range.
-        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2``, or a function of an
-            `Allocation` for which higher is better.
-        backhaul: ``per_cell`` or ``unified``.
+        num_users: 100 by default, or a (low, high) range to draw the number from in each episode.
+        num_small_cells: 10 by default, or a (low, high) range. The macro needs more beams than wireless small cells.
+        objective: ``sum_log_rate`` (the default), ``sum_rate``, ``min_rate``, ``qos:rate=2`` (in bit/s/Hz), or a
+            function of an `Allocation`; higher is better.
+        backhaul: ``per_cell`` (the default) gives each backhaul its own share of the band; ``unified``, one to all.
         pad_info: taken so that the same arguments suit every id. It changes nothing.
-        config: the radio parameters, as a `RadioConfig` or a dictionary.
-        layout: ``uniform``, ``hotspot``, or a `Hotspots` or its dictionary.
-        channel: ``"38.901"`` or a `ChannelModel` of your own, in place of the intercepts and slopes of ``config``.
-        network: a `Network`, or a function from seed to `Network`, instead of random networks.
-        render_mode: ``rgb_array``, ``human`` or ``ansi``.
+        config: a `RadioConfig`, or a dictionary of the settings that differ from the paper's, which are the default.
+        layout: where users are drawn: ``uniform`` (the default), ``hotspot``, or a `Hotspots` or its dictionary.
+        channel: ``"38.901"`` or a `ChannelModel` of your own. By default, the intercepts and slopes of ``config``.
+        network: a `Network`, or a function from seed to `Network`, instead of the default random networks.
+        render_mode: ``rgb_array`` (640 x 640), ``human``, ``ansi``, or by default None. Pictures need positions.
 
     Attributes:
         most_users: the most that an episode can have, to size the spaces by; likewise ``most_small_cells``.
@@ -155,7 +155,7 @@ class NetworkEnv(BaseEnv):
         return self._objective.allocate(network or self.network, association, self._backhaul, beta)
 
     def evaluate(self, allocation: Allocation) -> float:
-        """The value of this environment's objective at an allocation."""
+        """The value of this environment's objective at ``allocation``."""
         return self._objective(allocation)
 
     @property
