@@ -208,9 +208,14 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 
 def identify(scenario: Scenario) -> dict[str, Any]:
-    """What tells a scenario's networks from others of the same description."""
-    first = scenario.sample.unwrapped.network
-    return {"radio": stored_settings(first.config), "first_network": first.fingerprint}
+    """What tells a scenario's networks and objective from others of the same description."""
+    core = scenario.sample.unwrapped
+    first = core.network
+    identity: dict[str, Any] = {"radio": stored_settings(first.config), "first_network": first.fingerprint}
+    objective = scenario.problem.scored_by
+    if objective and objective.function:  # Two functions may have one name, as all lambdas do.
+        identity["first_value"] = objective(objective.allocate(first, first.sinr.argmax(axis=0), core.backhaul))
+    return identity
 
 
 def title(problem: Problem, described: Mapping[str, Any], further: Mapping[str, Any]) -> str:

@@ -83,6 +83,21 @@ def test_every_learner_follows_the_objective(given, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_run_refuses_a_lambda_which_it_could_not_tell_from_another(tmp_path):
+    config = TrainConfig.load(environment=SMALL | {"objective": lambda allocation: allocation.rates.min()}, **TINY)
+    with pytest.raises(ValueError, match="a function that def has made"):
+        train(config, tmp_path)
+
+
+@pytest.mark.slow
+def test_results_are_not_replaced_by_those_of_another_function_of_the_same_name(tmp_path):
+    settings = {"num_users": 2, "num_small_cells": 1, "networks": 1, "out": tmp_path}
+    benchmark([], objective=lambda allocation: allocation.rates.min(), **settings)
+    with pytest.raises(FileExistsError, match="a different benchmark"):
+        benchmark([], objective=lambda allocation: allocation.rates.sum(), **settings)
+
+
+@pytest.mark.slow
 def test_a_function_from_the_command_line(wbba):
     Path("mine.py").write_text(MINE)
     size = "--num-users 4 --num-small-cells 2"

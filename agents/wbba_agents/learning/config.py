@@ -24,10 +24,10 @@ _LEAST_UPDATES = 50
 
 
 def _stored(value: Any) -> Any:
-    """A function is stored by its name, which `train` can import again if it stands at the top of a module."""
+    """A function is stored by its name, by which a resumed run knows it. A lambda has no name of its own."""
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
-    if inspect.isfunction(value):
+    if inspect.isfunction(value) and value.__name__ != "<lambda>":
         return f"{value.__module__}:{value.__name__}"
     raise ValueError(f"A run folder cannot record {value!r}. Give plain values, or a function that def has made.")
 

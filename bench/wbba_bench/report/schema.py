@@ -95,7 +95,7 @@ class Findings:
     def varying(self) -> list[str]:
         """The settings in which the scenarios differ."""
         scenarios = self.request["scenarios"]
-        names = [name for name in scenarios[0] if name not in ("radio", "first_network")]
+        names = [name for name in scenarios[0] if name not in ("radio", "first_network", "first_value")]
         return [name for name in names if any(each.get(name) != scenarios[0][name] for each in scenarios)]
 
     def axis(self) -> str | None:
