@@ -11,6 +11,7 @@ import numpy as np
 
 from wbba_bench.paper.experiments import (
     ANTENNAS,
+    BIASES_DB,
     CELL_COUNTS,
     PER_CELL,
     SCHEMES,
@@ -22,6 +23,7 @@ from wbba_bench.paper.experiments import (
     Sample,
     Study,
     from_start,
+    with_bias,
 )
 
 SMALL_PERCENT = 5.0  # "negligible", "not significant", "slight": a change in user rate below this
@@ -104,6 +106,29 @@ def _extreme(
     return f"R{percent} against {rival}: {gain.text(1, '%')}", gain
 
 
+def _perfect_backhaul(study: Study) -> Claim:
+    """The verdict is for the best bias. The paper's own bias, and wireless backhaul, stand beside it."""
+
+    def gain(policy: str, wired: bool) -> Estimate:
+        return _typical_gain(study, P(policy, wired=wired), P("sinr", wired=wired))
+
+    def best_bias(wired: bool) -> int:
+        return max(BIASES_DB, key=lambda bias: study.all.mean(P(with_bias(bias), wired=wired)))
+
+    best = gain(with_bias(best_bias(True)), True)
+    gains = {
+        f"at {best_bias(True)} dB": best,
+        "at the paper's 3 dB": gain(with_bias(3), True),
+        "the optimum": gain("optimum", True),
+    }
+    finding = (
+        f"Typical rate over SINR with every small cell wired: {_listing(gains, 1, '%')}. Wireless per_cell, "
+        f"at its best bias of {best_bias(False)} dB: {gain(with_bias(best_bias(False)), False).text(1, '%')}"
+    )
+    claim = "CRE, at its best bias, is efficient with perfect backhaul"
+    return Claim("Abstract", claim, finding, *_within(SMALL_PERCENT, np.inf, best))
+
+
 def _abstract(study: Study) -> Iterator[Claim]:
     load = _typical_gain(study, P("distributed", users=200), P("distributed"))
     cells = _typical_gain(study, P("distributed", cells=10), P("distributed", cells=5))
@@ -125,6 +150,7 @@ def _abstract(study: Study) -> Iterator[Claim]:
     yield Claim(
         "Abstract", "The best load is about N_T", finding, all(abs(p.value / n - 1) <= ABOUT for n, p in peaks.items())
     )
+    yield _perfect_backhaul(study)
     gains = {mode: _typical_gain(study, Point(mode, "cre"), Point(mode, "sinr")) for mode in SCHEMES}
     finding = f"Typical rate over SINR: {_listing(gains, 1, '%')}"
     yield Claim("Abstract, VI-B", "CRE gains little once backhaul is wireless", finding, *_small(*gains.values()))

@@ -26,6 +26,7 @@ LOADS = (25, 50, 75, 100, 150, 200)
 ANTENNAS = (50, 100, 200, 400, 1600)
 WIDE_LOADS = (30, 50, 75, 100, 150, 250)
 STARTS = (0.001, 0.01, 0.03, 0.1, 0.3)
+BIASES_DB = (3, 6, 9, 12, 15)
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Point(NamedTuple):
     cells: int = 10
     users: int = 100
     antennas: int = 100
+    wired: bool = False
 
 
 class Estimate(NamedTuple):
@@ -67,6 +69,10 @@ def from_start(beta: float) -> str:
     return f"distributed:initial_beta={beta}"
 
 
+def with_bias(bias_db: int) -> str:
+    return f"cre:bias_db={bias_db}"
+
+
 def _points(effort: Effort) -> Iterator[Point]:
     if effort.bonmin_networks:
         yield Point(PER_CELL, "bonmin")
@@ -74,6 +80,8 @@ def _points(effort: Effort) -> Iterator[Point]:
         for cells in CELL_COUNTS:
             yield from (Point(backhaul, policy, cells, users) for users in LOADS for policy in (*policies, "macro"))
     yield Point(PER_CELL, "balancing")
+    for policy in ("sinr", "optimum", *map(with_bias, BIASES_DB)):
+        yield from (Point(PER_CELL, policy, wired=wired) for wired in (False, True))
     yield from (Point(UNIFIED, from_start(beta)) for beta in STARTS)
     for antennas in ANTENNAS:
         yield from (
@@ -88,7 +96,8 @@ def _job(point: Point, effort: Effort) -> Job:
     if (point.backhaul, point.policy) == (UNIFIED, "optimum"):
         contender = replace(contender, settings={"gap": 0.01, "time_limit": effort.unified_seconds})
     sizes = {"num_users": point.users, "num_small_cells": point.cells}
-    settings = sizes | {"backhaul": point.backhaul, "config": {"num_antennas": point.antennas}}
+    config = {"num_antennas": point.antennas} | ({"num_wired_cells": point.cells} if point.wired else {})
+    settings = sizes | {"backhaul": point.backhaul, "config": config}
     scenario = Scenario(find_spec("offloading"), settings)
     networks = effort.bonmin_networks if point.policy == "bonmin" else effort.networks
     return Job(match(contender, scenario), networks)

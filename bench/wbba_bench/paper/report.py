@@ -28,7 +28,8 @@ under `per_cell` and {unified_gap:.2f} nats under `unified`, where each solve ha
 ## Claims
 
 Where the paper gives a word instead of a number, *little*, *slight* and *hardly* mean a change in rate of under
-{small:g}%, *about* means within {about:.0%}, and *optimal* means within {exact:g} nats.
+{small:g}%, *efficient* means a gain of more, *about* means within {about:.0%},
+and *optimal* means within {exact:g} nats.
 A quoted percentage holds if it lies within {points:g} points of our interval. An ordering of rates holds if the
 estimates are in that order. A verdict marked *close* could go the other way within its interval, so do not lean on it.
 

@@ -107,6 +107,7 @@ def test_reproduce_quick(wbba):
     verdicts = {row["claim"]: row["holds"] for row in csv.DictReader(Path("paper/claims.csv").read_text().splitlines())}
     assert verdicts["The best load is about N_T"] == "False"
     assert verdicts["per_cell is better than unified"] == "True"
+    assert verdicts["CRE, at its best bias, is efficient with perfect backhaul"] == "True"
     assert verdicts["BONMIN is optimal in sum log-rate"] == ""
     assert "DOES NOT HOLD" in output
 
