@@ -17,6 +17,7 @@ from matplotlib.transforms import Affine2D
 
 from wbba_env.checks import Floats
 from wbba_env.model.allocation import Allocation
+from wbba_env.model.links.neighbours import neighbour_positions
 from wbba_env.model.network import Network
 from wbba_env.rendering.scene import FIGURE_INCHES, Scene
 
@@ -27,32 +28,79 @@ _SIDES = ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 _PAIRS = colormaps["tab20"](np.arange(20))
 # Strong colours first, without the greys, which stand for the macro.
 _PALETTE = _PAIRS[[i for i in (*range(0, 20, 2), *range(1, 20, 2)) if i not in (14, 15)]]
+# Sizes are in points. A label may stand on any side of its cell, and further off with a line to it.
+_FONT = 9.5
+_HALF_LABEL = np.array([19.0, 3.6])
+_GAPS = (7, 15, 25, 35)
+_PLACES = [(side, gap) for gap in _GAPS for side in _SIDES]
+_CENTRES = np.array([np.multiply(side, _HALF_LABEL + gap) for side, gap in _PLACES])
+_HALF_MARKER = 4.0
+_ARROW = Path([(-1, 0), (1, 0), (0.3, 0.5), (1, 0), (0.3, -0.5)], [Path.MOVETO, Path.LINETO] * 2 + [Path.LINETO])
+_SQUARE, _DIAMOND = (Path.unit_regular_polygon(4).transformed(Affine2D().scale(0.7).rotate_deg(a)) for a in (45, 0))
+_ARROW_LOOK: dict[str, Any] = {"color": "#6b4f2a", "markerfacecolor": "none", "markersize": 14, "markeredgewidth": 1.5}
+_LEGEND: dict[str, dict[str, Any]] = {
+    "macro": {"marker": "^", "color": _INK},
+    "small cell: backhaul share": {"marker": "s", "color": _PALETTE[0], "markeredgecolor": _INK},
+    "wired small cell": {"marker": "D", "color": _PALETTE[0], "markeredgecolor": _INK},
+    "sleeping small cell": {"marker": "s", "color": "white", "markeredgecolor": _INK},
+    "macro user": {"marker": "o", "color": _MACRO_COLOUR, "markersize": 4},
+    "small-cell user": {"marker": "o", "color": _PALETTE[0]},
+    "backhaul link": {"linestyle": "--", "color": _PALETTE[0]},
+    "towards a neighbour": {"marker": _ARROW, **_ARROW_LOOK},
+    "user being decided": {"marker": "o", "color": "#e00000", "markerfacecolor": "none", "markersize": 9},
+}
 
 
 @lru_cache(maxsize=4096)
-def _label(text: str, side: tuple[int, int]) -> Path:
+def _label(text: str, place: int) -> Path:
     """Text as a cached outline, in points; laying out text anew would take most of a frame's time."""
-    outline = TextPath((0, 0), text, size=8.5)
+    side, gap = _PLACES[place]
+    outline = TextPath((0, 0), text, size=_FONT)
     vertices = np.asarray(outline.vertices)
-    half = np.array([vertices[:, 0].max(), 6.5]) / 2
-    return Path(vertices - half + np.multiply(side, half + 7), outline.codes)
+    half = np.array([vertices[:, 0].max() / 2, _HALF_LABEL[1]])
+    label = Path(vertices - half + np.multiply(side, half + gap), outline.codes)
+    if gap == _GAPS[0]:
+        return label
+    ends = np.outer([_HALF_MARKER, gap - 1.5], side)
+    across = 0.3 * np.array([side[1], -side[0]]) / np.hypot(*side)
+    line = Path([*(ends + across), *(ends - across)[::-1], ends[0]], closed=True)
+    return Path.make_compound_path(label, line)
 
 
-@lru_cache(maxsize=8)
-def _label_sides(stations: tuple[tuple[float, float], ...]) -> list[tuple[int, int]]:
-    """For each small cell, the side on which its label hides least. Positions are in points, the macro first."""
-    half = np.array([17.0, 4.0])
-    sides = []
-    centres = list(np.array(stations))
-    sizes = [np.array([5.0, 5.0])] * len(stations)
-    for station in stations[1:]:
-        places = station + np.array(_SIDES) * (half + 7)
-        overlap = (np.array(sizes) + half - np.abs(places[:, None] - np.array(centres))).clip(min=0)
-        best = int(overlap.prod(axis=2).sum(axis=1).argmin())
-        sides.append(_SIDES[best])
-        centres.append(places[best])
-        sizes.append(half)
-    return sides
+def _hidden(labels: Floats, points: Floats, half: Floats) -> Floats:
+    """How many ``points``, (n, 2), lie within ``half`` of each of ``labels``, (..., 2)."""
+    across = np.abs(labels[..., 0, None] - points[:, 0]) < half[0]
+    return (across & (np.abs(labels[..., 1, None] - points[:, 1]) < half[1])).sum(axis=-1)
+
+
+def _label_places(cells: Floats, markers: Floats, reach: float) -> list[int]:
+    """For each small cell, the nearest of `_PLACES` that hides the fewest markers and labels. All is in points."""
+    places = []
+    taken = np.full(cells.shape, np.inf)
+    candidates = cells[:, None] + _CENTRES
+    outside = (np.abs(candidates) + _HALF_LABEL > reach).any(axis=2)
+    for j, labels in enumerate(candidates):
+        # Most cells have room at the least gap, so the other places are tried only if they have none.
+        for count in (len(_SIDES), len(_PLACES)):
+            cost = _hidden(labels[:count], markers, _HALF_LABEL + _HALF_MARKER)
+            cost = cost + len(markers) * (outside[j, :count] + _hidden(labels[:count], taken, 2 * _HALF_LABEL + 2))
+            if not cost.min():
+                break
+        places.append(int(cost.argmin()))
+        taken[j] = labels[places[-1]]
+    return places
+
+
+def legend_entries(scene: Scene) -> list[str]:
+    """The names in the legend of a scene. Its backdrop is good for any scene with the same names and size."""
+    network = scene.network
+    present = {
+        "wired small cell": network.wired.any(),
+        "sleeping small cell": np.isneginf(network.power_dbm).any(),
+        "towards a neighbour": network.config.neighbour_load > 0,
+        "user being decided": scene.deciding is not None,
+    }
+    return [name for name in _LEGEND if present.get(name, True)]
 
 
 def _positions(network: Network) -> tuple[Floats, Floats]:
@@ -73,6 +121,9 @@ class Picture:
         network = scene.network
         reach = reach_m(network)
         self._points_per_m = 72 * min(ax.bbox.size) / ax.figure.dpi / (2 * reach)
+        self._reach = reach * self._points_per_m
+        self._markers = np.empty((0, 2))
+        self._places: list[int] = []
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         ax.set(xlabel="East of the macro (m)", ylabel="North of the macro (m)")
         ax.add_patch(Circle((0, 0), network.config.radius_m, facecolor="#f5f6f8", edgecolor="#d0d3d8", zorder=0))
@@ -93,28 +144,30 @@ class Picture:
             *(self._backhaul, self._access, self._cells, self._users),
             *(macro, self._deciding, self._labels, self._title, self._note),
         ]
-        self._add_legend(ax, scene.deciding is not None)
-
-    @staticmethod
-    def _add_legend(ax: Axes, deciding: bool) -> None:
-        colour = tuple(_PALETTE[0])
-        entries: dict[str, dict[str, Any]] = {
-            "macro": {"marker": "^", "color": _INK},
-            "small cell: backhaul share": {"marker": "s", "color": colour, "markeredgecolor": _INK},
-            "macro user": {"marker": "o", "color": _MACRO_COLOUR, "markersize": 4},
-            "small-cell user": {"marker": "o", "color": colour},
-            "backhaul link": {"linestyle": "--", "color": colour},
-            "user being decided": {"marker": "o", "color": "#e00000", "markerfacecolor": "none", "markersize": 9},
-        }
-        if not deciding:
-            del entries["user being decided"]
-        handles = [
-            Line2D([], [], label=label, linestyle=look.pop("linestyle", "none"), **look)
-            for label, look in entries.items()
-        ]
+        if network.config.neighbour_load:
+            for east, north in neighbour_positions(network.config):
+                heading = np.arctan2(north, east)
+                rim = 1.03 * network.config.radius_m * np.array([np.cos(heading), np.sin(heading)])
+                ax.plot(*rim, marker=_ARROW.transformed(Affine2D().rotate(heading)), **_ARROW_LOOK)
+        unjoined: dict[str, Any] = {"linestyle": "none"}
+        handles = [Line2D([], [], label=name, **unjoined | _LEGEND[name]) for name in legend_entries(scene)]
         ax.legend(
-            handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.09), frameon=False, fontsize=8.5
+            handles=handles,
+            ncols=3,
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.09),
+            frameon=False,
+            fontsize=_FONT,
+            columnspacing=1,
         )
+
+    def _place_labels(self, cell_xy: Floats, user_xy: Floats) -> list[int]:
+        """They are placed anew only when something has moved."""
+        markers = np.vstack([cell_xy, user_xy]) * self._points_per_m
+        if not np.array_equal(markers, self._markers):
+            self._markers = markers
+            self._places = _label_places(markers[1 : len(cell_xy)], markers, self._reach)
+        return self._places
 
     def update(self, scene: Scene) -> None:
         cell_xy, user_xy = _positions(scene.network)
@@ -130,13 +183,14 @@ class Picture:
         self._access.set_segments([np.array([cell_xy[serving[k]], user_xy[k]]) for k in offloaded])
         self._access.set(color=colours[serving[offloaded]])
         self._users.set(offsets=user_xy, facecolor=colours[serving], sizes=np.where(serving, 42, 14))
-        self._cells.set(offsets=cell_xy[1:], facecolor=colours[1:])
+        fills = np.where(np.isneginf(scene.network.power_dbm)[:, None], 1.0, colours[1:])
+        self._cells.set(offsets=cell_xy[1:], facecolor=fills)
+        self._cells.set_paths([_DIAMOND if wired else _SQUARE for wired in scene.network.wired])
         self._deciding.set_offsets(user_xy[[] if scene.deciding is None else [scene.deciding]])
         texts = [f"{j}: {beta[j - 1]:.0%}" if beta[j - 1] else str(j) for j in small]
         for j in np.flatnonzero(scene.network.power_dbm == -np.inf):
             texts[j] += ": off"
-        sides = _label_sides(tuple(map(tuple, cell_xy * self._points_per_m)))
-        self._labels.set_paths(list(map(_label, texts, sides)))
+        self._labels.set_paths(list(map(_label, texts, self._place_labels(cell_xy, user_xy))))
         self._labels.set_offsets(cell_xy[1:])
         self._title.set_text(scene.title)
         self._note.set_text(_OVERSTATED if scene.overstates_rates else "")

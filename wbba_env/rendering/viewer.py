@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from wbba_env.rendering.picture import Picture, reach_m
+from wbba_env.rendering.picture import Picture, legend_entries, reach_m
 from wbba_env.rendering.scene import FIGURE_INCHES, Scene
 
 
@@ -18,15 +18,15 @@ class Viewer:
     def __init__(self) -> None:
         self._figure = Figure(figsize=FIGURE_INCHES, dpi=100)
         self._canvas = FigureCanvasAgg(self._figure)
-        self._extent: tuple[float, float, bool] | None = None
+        self._extent: tuple[float, float, list[str]] | None = None
         self._image: Any = None
 
     def frame(self, scene: Scene) -> NDArray[np.uint8]:
         """(640, 640, 3) RGB pixels. Needs no display."""
-        extent = scene.network.config.radius_m, reach_m(scene.network), scene.deciding is None
+        extent = scene.network.config.radius_m, reach_m(scene.network), legend_entries(scene)
         if extent != self._extent:
             self._figure.clear()
-            self._picture = Picture(self._figure.add_axes((0.14, 0.16, 0.78, 0.78)), scene)
+            self._picture = Picture(self._figure.add_axes((0.145, 0.19, 0.755, 0.755)), scene)
             for artist in self._picture.moving:
                 artist.set_animated(True)
             self._canvas.draw()
