@@ -12,6 +12,7 @@ from stable_baselines3 import PPO, SAC, TD3
 from wbba_agents import TrainConfig, load_agent, make_vec_env
 from wbba_agents.learning.environments import environment_variants
 from wbba_agents.learning.models import build_model, export_agent, export_state, import_state
+from wbba_baselines import ReferencePolicy
 from wbba_bench import Results, benchmark, on_observation
 from wbba_env import network_seed
 
@@ -41,6 +42,16 @@ def test_plain_models_train_and_score_as_in_a_loop(algorithm, arguments, tmp_pat
         assert results.row(label)["per_network"]["sum_log_rate"] == pytest.approx(plain_loop(Deterministic(model), env))
     with pytest.raises(ValueError, match='Pass controls="offset"'):
         benchmark([model], controls=("power",), networks=1, **SMALL)
+
+
+def test_undeclared_functions_and_a_policy_that_holds_the_environment():
+    env = gym.make(ID, **SMALL)
+    policies = {"held": ReferencePolicy("greedy", env), "greedy": "greedy", "zero": lambda observation: [0.0]}
+    policies |= {"cells": lambda network: network.sinr.argmax(axis=0)}
+    results = benchmark(policies, env=env, networks=2)
+    values = {label: results.row(label)["sum_log_rate"] for label in (*policies, "sinr")}
+    assert values["held"] == values["greedy"] > values["sinr"] == values["zero"] == values["cells"]
+    assert "sets no control" in results.row("cells")["notes"][0]
 
 
 def test_a_model_brings_its_wrappers():

@@ -10,7 +10,7 @@ from wbba_env.model.objectives.objective import THE_PAPERS
 from wbba_env.problems.control.controls import MOST_OFFSET_DB
 from wbba_env.problems.control.env import strongest
 from wbba_env.problems.core.episodes import generator_of
-from wbba_env.sources.generators import generate
+from wbba_env.sources.generators import FixedNetwork, generate
 
 # Whole dB, the smallest first, so that it wins a tie.
 _BIASES_DB = sorted(np.arange(-MOST_OFFSET_DB, MOST_OFFSET_DB + 1).tolist(), key=abs)
@@ -36,6 +36,6 @@ def tuned_bias_db(env: Any) -> float:
     first = validation(0)
     key = first.fingerprint, env.most_users, env.most_small_cells, objective.name, backhaul, *values(first)
     if key not in _tuned:
-        count = int(np.clip(_USERS // first.num_users, *_NETWORKS))
+        count = 1 if isinstance(generator, FixedNetwork) else int(np.clip(_USERS // first.num_users, *_NETWORKS))
         _tuned[key] = _BIASES_DB[np.sum([values(validation(i)) for i in range(count)], axis=0).argmax()]
     return _tuned[key]
