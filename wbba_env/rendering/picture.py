@@ -188,8 +188,6 @@ class Picture:
         self._cells.set_paths([_DIAMOND if wired else _SQUARE for wired in scene.network.wired])
         self._deciding.set_offsets(user_xy[[] if scene.deciding is None else [scene.deciding]])
         texts = [f"{j}: {beta[j - 1]:.0%}" if beta[j - 1] else str(j) for j in small]
-        for j in np.flatnonzero(scene.network.power_dbm == -np.inf):
-            texts[j] += ": off"
         self._labels.set_paths(list(map(_label, texts, self._place_labels(cell_xy, user_xy))))
         self._labels.set_offsets(cell_xy[1:])
         self._title.set_text(scene.title)
