@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from wbba_agents import load_agent
 from wbba_baselines import ReferencePolicy
+from wbba_baselines.styles import style
 from wbba_env import network_seed
 
 episodes = int(sys.argv[1]) if sys.argv[1:] else 50
@@ -41,18 +42,19 @@ panels = {
     "Users on the strongest small cell": (strongest["load"], [0, 1, 2, 3, 4, 5]),
     "Usual yield of that cell": (strongest["usual_saving"], [0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25, 0.5]),
 }
-figure = Figure(figsize=(12, 3.2), layout="constrained")
-for ax, (title, (values, edges)) in zip(figure.subplots(1, len(panels), sharey=True), panels.items(), strict=True):
+figure = Figure(figsize=(7.5, 5.5), layout="constrained")
+for ax, (title, (values, edges)) in zip(figure.subplots(2, 2, sharey=True).flat, panels.items(), strict=True):
     bins = [chosen for low, high in pairwise(edges) if (chosen := (low <= values) & (values < high)).any()]
     means = [values[chosen].mean() for chosen in bins]
     print(f"{title:34}", *(f"{mean:6.2f}" for mean in means))
-    for (name, offloaded), marker in zip(offloads.items(), "s^o", strict=True):
+    for name, offloaded in offloads.items():
         shares = [100 * offloaded[chosen].mean() for chosen in bins]
         print(f"  {'% offloaded by ' + name:32}", *(f"{share:6.1f}" for share in shares))
-        ax.plot(means, shares, marker=marker, label=name)
+        ax.plot(means, shares, label=name, **style(name))
     ax.set_xlabel(title)
     ax.grid(alpha=0.3)
-figure.axes[0].set(ylabel="Arrivals sent to a small cell (%)", ylim=(0, None))
+figure.supylabel("Arrivals sent to a small cell (%)", fontsize=10)
+figure.axes[0].set_ylim(0, None)
 figure.axes[0].invert_xaxis()
 figure.axes[0].legend()
 figure.savefig("traffic_decisions.png", dpi=110)

@@ -9,6 +9,9 @@ from matplotlib.figure import Figure
 
 from wbba_env.files.storage.atomic import replacing
 
+AGENT_COLOUR = "#332288"
+# In inches. A wider figure shrinks on a page until its text cannot be read.
+PAGE_WIDTH = 7.5
 _STYLES = {
     "optimum": ("#000000", "-", "*"),
     "search": ("#444444", (0, (10, 2)), "*"),
@@ -34,8 +37,12 @@ _STYLES = {
     "horizon": ("#882255", (0, (4, 1, 1, 1)), ">"),
     "hindsight": ("#000000", "-", "*"),
     "a3": ("#44AA99", (0, (2, 1, 4, 1)), "h"),
+    # The shipped agents. Only the two graph agents meet in one figure.
+    **dict.fromkeys(("offloading-ppo", "association-ppo", "hetnet-ppo"), (AGENT_COLOUR, "-", "p")),
+    **dict.fromkeys(("snapshot-gnn", "traffic-mlp"), (AGENT_COLOUR, "-", "p")),
+    "noisy-gnn": ("#EE3377", "-", "p"),
 }
-_OTHERS = ("#332288", "#AA4499", "#661100", "#6699CC", "#CC6677")
+_OTHERS = ("#7755CC", "#AA4499", "#661100", "#6699CC", "#CC6677")
 
 
 def style(policy: str) -> dict[str, Any]:

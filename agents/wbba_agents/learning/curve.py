@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from wbba_agents.learning.config import TrainConfig
-from wbba_baselines.styles import save_figure, style
+from wbba_baselines.styles import AGENT_COLOUR, save_figure, style
 from wbba_env.problems.core.problem import Problem
 
 
@@ -18,7 +18,8 @@ def draw_learning_curve(
     ax = figure.subplots()
     millions = [row["steps"] / 1e6 for row in history]
     values = [objective.scale * row[f"validation/{objective.key}"] for row in history]
-    ax.plot(millions, values, color="#332288", marker="o", markersize=3, label=f"{config.algo.upper()} agent", zorder=3)
+    label = f"{config.algo.upper()} agent"
+    ax.plot(millions, values, color=AGENT_COLOUR, marker="o", markersize=3, label=label, zorder=3)
     lines = {name: objective.scale * value for name, value in references.items()}
     for name in sorted(lines, key=lines.__getitem__, reverse=True):
         look = style(name)

@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from wbba_baselines.styles import distinct_styles
+from wbba_baselines.styles import PAGE_WIDTH, distinct_styles
 from wbba_bench.report.escaping import for_plot, for_title
 from wbba_bench.report.queue_plot import draw_queues
 from wbba_bench.report.schema import Findings, ReportSchema
@@ -90,7 +90,7 @@ def _draw_curves(findings: Findings) -> Figure:
     """Each policy's objective and score against a setting."""
     schema, objective = findings.schema, findings.schema.objective
     axis = str(findings.axis())
-    figure = Figure(figsize=(12, 4.4), layout="constrained")
+    figure = Figure(figsize=(PAGE_WIDTH, 4.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     firsts = list(
         {row["policy"]: row for row in findings.rows if row["policy"] in findings.request["policies"]}.values()
@@ -111,7 +111,7 @@ def _draw_curves(findings: Findings) -> Figure:
     for ax in (left, right):
         ax.set_xlabel(_AXIS_LABELS.get(axis, for_plot(axis.replace("_", " ").capitalize())))
         ax.grid(alpha=0.3, which="both")
-    figure.legend(lines, [_label(row) for row in firsts], fontsize=9, loc="outside right center")
+    figure.legend(lines, [_label(row) for row in firsts], fontsize=9, loc="outside lower center", ncols=3)
     return figure
 
 

@@ -31,7 +31,7 @@ def draw_queues(findings: Findings) -> "Figure":
     """The middle scenario's first episode: the macro's queue under every policy, then each policy's small cells."""
     from matplotlib.figure import Figure
 
-    from wbba_baselines.styles import distinct_styles
+    from wbba_baselines.styles import PAGE_WIDTH, distinct_styles
 
     titles = findings.schema.titles
     scenario = len(titles) // 2
@@ -39,7 +39,7 @@ def draw_queues(findings: Findings) -> "Figure":
     has_small_cells = len(rows[0]["queues"]["users"]) > 1
     across = min(len(rows), _ACROSS)
     down = math.ceil(len(rows) / across) if has_small_cells else 0
-    figure = Figure(figsize=(11, 3.6 + 1.5 * down), layout="constrained")
+    figure = Figure(figsize=(PAGE_WIDTH, 3.2 + 1.3 * down), layout="constrained")
     grid = figure.add_gridspec(1 + down, across, height_ratios=[2.6] + [1] * down)
     top = figure.add_subplot(grid[0, :])
     # The episode ends with its last file, and one slow file can end long after all others.
@@ -59,7 +59,7 @@ def draw_queues(findings: Findings) -> "Figure":
             ax.set_title(for_plot(row["policy"]), fontsize=9)
             ax.set(xlabel="Time (s)" * (place + across >= len(rows)), ylabel="Small cell" * (place % across == 0))
     top.set(xlim=(0, end_s), ylim=(0, None), xlabel="Time (s)", ylabel="Users on the macro")
-    top.set_title(for_title(f"First episode: {titles[scenario]}", 100), fontsize=10)
+    top.set_title(for_title(f"First episode: {titles[scenario]}", 80), fontsize=10)
     top.grid(alpha=0.3)
     top.legend(lines, [for_plot(row["policy"]) for row in rows], fontsize=8, ncols=2, loc="upper left")
     if strips:

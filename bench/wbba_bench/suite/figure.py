@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from wbba_baselines.styles import AGENT_COLOUR, PAGE_WIDTH
 from wbba_bench.report.escaping import for_plot
 from wbba_bench.report.plots import as_png
 
 Rows = Sequence[Mapping[str, Any]]
-_LOOKS = (("#0072B2", "o"), ("#E69F00", "s"), ("#009E73", "D"), ("#CC79A7", "^"), ("#332288", "v"), ("#661100", "P"))
-_ACROSS = 3
+# The first two columns each stand for several policies, so they take no policy's colour.
+_LOOKS = (("#777777", "o"), ("#B5651D", "s"), (AGENT_COLOUR, "p"), ("#AA4499", "^"), ("#6699CC", "v"), ("#661100", "P"))
+_ACROSS = 2
 # Lower scores are drawn at the edge, so that the range that matters keeps its room.
 _LOWEST = -0.25
 # Of the distance between two shifts, the part that a shift's marks take.
@@ -47,10 +49,10 @@ def draw_suite(title: str, rows: Rows, columns: Sequence[str]) -> bytes:
     tasks = [list(group) for _, group in itertools.groupby(rows, key=lambda row: row["task"])]
     across = min(len(tasks), _ACROSS)
     down = math.ceil(len(tasks) / across)
-    figure = Figure(figsize=(4 * max(across, 2), 2.9 * down + 0.7), layout="constrained")
+    figure = Figure(figsize=(PAGE_WIDTH, 2.7 * down + 0.7), layout="constrained")
     figure.suptitle(title, fontsize=10)
     for place, of_task in enumerate(tasks, 1):
         _draw_task(figure.add_subplot(down, across, place), of_task, looks)
     handles = [Line2D([], [], color=colour, marker=marker) for colour, marker in looks.values()]
-    figure.legend(handles, [for_plot(column) for column in looks], loc="outside lower center", ncols=len(looks))
+    figure.legend(handles, [for_plot(column) for column in looks], loc="outside lower center", ncols=3)
     return as_png(figure)
