@@ -3,6 +3,7 @@
 python run.py train [flags]   train an agent and compare it with the paper's policies
 python run.py test [flags]    ruff, mypy and the tests; flags go to pytest
 python run.py test --quick    the same, without the tests that are marked slow
+python run.py docs            build the manual as a site, in site/
 python run.py setup           only install
 """
 
@@ -22,8 +23,8 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
 INTERRUPTED = 130
 # The tests leave out the extra `speed`: its pygame has no wheels for the newest Pythons.
-_FOR_TESTS = "agents,bonmin,dask,pettingzoo,dev"
-EXTRAS = {"train": "agents", "test": _FOR_TESTS, "setup": _FOR_TESTS}
+_FOR_TESTS = "agents,bonmin,dask,pettingzoo,dev,docs"
+EXTRAS = {"train": "agents", "test": _FOR_TESTS, "docs": "pettingzoo,docs", "setup": _FOR_TESTS}
 
 
 def call(*arguments: str, cwd: Path | None = ROOT) -> None:
@@ -70,11 +71,12 @@ def install(extras: str) -> None:
     make_venv()
     content = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
     digest = hashlib.sha256(content + bytes(ROOT)).hexdigest()
-    stamp = VENV / f"installed-{extras}"
-    if not stamp.exists() or stamp.read_text() != digest:
+    wanted = set(extras.split(","))
+    stamps = [stamp for stamp in VENV.glob("installed-*") if stamp.read_text() == digest]
+    if not any(wanted <= set(stamp.name.removeprefix("installed-").split(",")) for stamp in stamps):
         print(f"Installing wbba-env[{extras}] into {VENV}; this takes a few minutes, once.", flush=True)
         call("-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", f".[{extras}]")
-        stamp.write_text(digest)
+        (VENV / f"installed-{extras}").write_text(digest)
 
 
 def check_system() -> None:
@@ -105,6 +107,10 @@ def main() -> None:
         call("-m", "mypy")
         flags = ["-mnot slow" if flag == "--quick" else flag for flag in flags]
         call("-m", "pytest", "--numprocesses=2", "--dist=worksteal", *flags)
+    elif task == "docs":
+        folders = ("--conf-dir=docs/site", "--doctree-dir=build/doctrees", ".", "site")
+        call("-m", "sphinx", "--fail-on-warning", "--fresh-env", "--quiet", *flags, *folders)
+        print(f"Open {(ROOT / 'site/index.html').as_uri()}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Record the shipped agent among moving users, as in the README."""
+"""Record the shipped agent among moving users, as in the manual."""
 
 import gymnasium as gym
 from PIL import Image
@@ -7,7 +7,7 @@ from wbba_agents import load_agent
 
 env = gym.make("WBBA/HetNet-v0", speed_mps=5, handover_loss=0.2, periods=30, render_mode="rgb_array")
 agent, frames, truncated = load_agent("hetnet-ppo"), [], False
-observation, _ = env.reset(seed=4)
+observation, _ = env.reset(seed=38)
 while not truncated:
     observation, _, _, truncated, _ = env.step(agent.predict(observation)[0])
     frames.append(Image.fromarray(env.render()))

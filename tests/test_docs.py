@@ -1,24 +1,24 @@
-"""The manual's snippets and the examples run, and its tables match the code."""
+"""The manual's snippets and the examples run, and its tables match the code. Building the site checks its links."""
 
+import importlib
 import re
 import runpy
 import shlex
 import shutil
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import gymnasium as gym
+import jupytext
 import pytest
 
 from wbba_baselines.catalogue import NAMES
 from wbba_bench.cli.parser import build_parser
-from wbba_env import RadioConfig
-from wbba_env.problems.observations.objective import OBJECTIVE_COLUMNS
-from wbba_env.problems.registry import SHORT_NAMES, problem_of
+from wbba_env.problems.registry import SHORT_NAMES
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 ENVIRONMENT_PAGES = sorted(ROOT.glob("docs/environments/*.md"))
 SECTIONS = ["The problem", "Observation", "Action", "Reward", "Arguments", "Results", "Versions"]
 SLOW_COMMANDS = ("train", "reproduce", "speed")
@@ -42,31 +42,61 @@ def shortened(arguments):
         return None
     if args.command == "solve":
         return arguments if (args.num_users or 0) <= MOST_USERS else None
-    if args.suite or args.scheduler or max(args.num_users or [0]) > MOST_USERS:
+    needs_training = any(argument.startswith("runs/") for argument in arguments)
+    if args.suite or args.scheduler or needs_training or max(args.num_users or [0]) > MOST_USERS:
         return None
     periods = ["--periods", "2"] if args.speed_mps or args.handover_loss else []
     return [*arguments, *periods, "--networks", "1", "--jobs", "1"]
 
 
-@each(PAGES)
-def test_snippets_run(page, wbba, tmp_path):
+def token_sized(code):
+    return re.sub(r"networks=\d+", "networks=2", re.sub(r"STEPS = [\d_]+", "STEPS = 2048", code))
+
+
+@pytest.fixture
+def readers_folder(tmp_path, monkeypatch):
+    """A folder with the examples, whose modules and ids are forgotten afterwards."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "examples/own_problem.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    known = set(gym.registry)
+    yield tmp_path
+    for path in tmp_path.glob("*.py"):
+        sys.modules.pop(path.stem, None)
+    for env_id in set(gym.registry) - known:
+        del gym.registry[env_id]
+
+
+@each([page for page in PAGES if "```" in page.read_text() and page != TUTORIAL])
+def test_snippets_run(page, wbba, readers_folder):
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
-        if language == "python":
-            exec(code, {})
+        if saved := re.match(r"# (\w+\.\w+)\n", code):
+            (readers_folder / saved[1]).write_text(code)
+            importlib.invalidate_caches()
+        elif language == "python":
+            exec(token_sized(code), {})
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else []:
             if line.startswith("wbba ") and (arguments := shortened(shlex.split(line, comments=True)[1:])):
                 assert wbba("", *arguments)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_the_tutorial_runs_as_a_notebook(readers_folder):
+    names = {}
+    for cell in jupytext.read(TUTORIAL).cells:
+        if cell.cell_type == "code":
+            exec(token_sized(cell.source), names)
+    assert names["total"] == pytest.approx(names["info"]["sum_log_rate"])
+    assert {"plain PPO", "tuned PPO", "optimum"} <= {row["policy"] for row in names["results"].rows}
+    assert (readers_folder / "gains.png").exists()
+
+
 @each(PAGES)
-def test_links_lead_somewhere(page):
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
-        path = page.parent / target if target else page
-        assert path.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+def test_links_lead_to_files_of_a_clone(page):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
 
 
 @each(ENVIRONMENT_PAGES)
@@ -77,41 +107,18 @@ def test_environment_pages_have_one_shape(page):
 
 
 @pytest.mark.parametrize("env_id", SHORT_NAMES.values())
-def test_each_id_has_its_page_columns_and_keys(env_id):
+def test_each_id_has_its_page_and_keys(env_id):
     pages = [text for page in ENVIRONMENT_PAGES if f"`{env_id}`" in (text := page.read_text())]
     assert pages
     text = "".join([(ROOT / "docs/observations.md").read_text(), *pages])
-    for name, scale, meaning, _ in problem_of(gym.spec(env_id)).columns:
-        assert f"| `{name}` | {'' if scale is None else f'{scale:g}'} | {meaning} |" in text
     for key in gym.make(env_id, observation="raw").observation_space:
         assert f"| `{key}` |" in text
-
-
-def test_the_objectives_columns_are_listed():
-    text = (ROOT / "docs/objectives.md").read_text()
-    for name, scale, meaning, _ in OBJECTIVE_COLUMNS:
-        assert f"| `{name}` | {scale:g} | {meaning} |" in text
-
-
-def test_radio_parameters_are_listed():
-    model = (ROOT / "docs/model.md").read_text()
-    for setting in fields(RadioConfig):
-        default = "none" if setting.default is None else f"{setting.default:,.10g}"
-        assert f"| `{setting.name}` | {default} | {setting.metadata['help']} |" in model
 
 
 def test_policies_are_listed():
     pages = [ROOT / "docs/policies.md", *ROOT.glob("docs/noise.md"), *ENVIRONMENT_PAGES]
     text = "".join(page.read_text() for page in pages)
     assert [name for name in NAMES if f"| `{name}` |" not in text] == []
-
-
-def test_flags_are_listed():
-    cli = (ROOT / "docs/cli.md").read_text()
-    commands = build_parser()._subparsers._group_actions[0].choices.values()
-    names = {action.dest for command in commands for action in command._actions}
-    for name in names - {"help"} - {setting.name for setting in fields(RadioConfig)}:
-        assert f"`--{name.replace('_', '-')}`" in cli
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,12 @@ def test_a_half_made_venv_is_recovered(damage, runner):
     assert len(runner.calls) == 2
 
 
+def test_extras_that_a_larger_install_covers_are_not_installed_again(runner):
+    for extras in ("agents,docs", "docs", "dask,docs"):
+        runner.install(extras)
+    assert [call[-1] for call in runner.calls] == [".[agents,docs]", ".[dask,docs]"]
+
+
 def test_the_tests_need_every_extra_but_speed(runner, root, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["run.py", "test"])
     runner.main()

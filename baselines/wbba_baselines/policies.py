@@ -91,7 +91,7 @@ def solve(
             `Allocation` for which higher is better. ``greedy``, ``local_search`` and ``search`` follow it, ``optimum``
             and ``bonmin`` refuse any but the default, and the other policies are only scored by it.
         **settings: the policy's own, such as ``bias_db=3`` for ``cre``, or ``gap=1e-6`` (nats) and ``time_limit=60``
-            (seconds) for ``optimum``. The manual's page of reference policies lists them all.
+            (seconds) for ``optimum``. The manual's page of policy settings lists them all.
 
     Returns:
         The policy's allocation, with the value of the objective.

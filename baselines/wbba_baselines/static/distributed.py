@@ -1,7 +1,10 @@
 """The paper's Algorithm 1: dual decomposition for the association inside primal decomposition for the shares.
 
 The paper leaves the step sizes, the stopping rule and the starting shares open. The choices here were
-tuned on validation networks; docs/policies.md gives them.
+tuned on validation networks. There is one run from each ``initial_beta``: by default 0.001, 0.1, 0.2, 0.3 and 0.5.
+At inner iteration t, the step in mu is ``mu_step`` / (K sqrt(t)), and that in nu is ``nu_step`` / (K c sqrt(t)).
+K is the station's load or wanted load, at least 1. The two settings are 0.3 and 0.05 under ``per_cell``, and 1 and 3
+under ``unified``. A run ends after ``outer_iterations``, or when the shares stop changing.
 """
 
 import math

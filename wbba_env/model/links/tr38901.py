@@ -1,4 +1,4 @@
-"""The urban channel of 3GPP TR 38.901 at 3.5 GHz, for outdoor users. docs/model.md gives its equations.
+"""The urban channel of 3GPP TR 38.901 at 3.5 GHz, for outdoor users.
 
 Line of sight and shadowing are random fields over the receivers' positions, one for each transmitter. So the losses
 are a function of the seed and the positions alone, and a user who moves keeps both for a while.

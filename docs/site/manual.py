@@ -1,0 +1,170 @@
+"""What the site adds to the Markdown pages: navigation, the reference, equations as MathML, and the notebook."""
+
+import inspect
+import os
+import re
+import shutil
+from importlib import import_module
+from pathlib import Path
+from pprint import pformat
+from typing import Any
+
+import gymnasium as gym
+import jupytext
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.application import Sphinx
+
+from wbba_baselines.catalogue import BY_KIND
+from wbba_baselines.control.policies import POLICIES as CONTROLS
+from wbba_baselines.policies import FOLLOWERS, SOLVERS
+from wbba_baselines.traffic.rules import TUNED
+from wbba_bench.cli.parser import build_parser
+from wbba_env.problems.observations.columns import Column
+from wbba_env.problems.observations.objective import OBJECTIVE_COLUMNS
+from wbba_env.problems.registry import SHORT_NAMES, problem_of
+
+ROOT = Path(__file__).parents[2]
+_EXAMPLE_LINK = re.compile(r"\]\((?:\.\./)*examples(?:/(\w+)\.py)?\)")
+# An interval in a row of a table, which must not break across lines.
+_INTERVAL = re.compile(r"(\[-?[\d.]+,) (-?[\d.]+\])(?=.*\|$)", re.MULTILINE)
+
+
+def _entry(module: str, name: str) -> str:
+    value = getattr(import_module(module), name)
+    if isinstance(value, type):
+        options = ":members:\n   :inherited-members: Env, VectorEnv, Wrapper, ObservationWrapper, ActionWrapper, tuple"
+        directive = f".. autoclass:: {module}.{name}\n   {options}, BaseException"
+    elif callable(value):
+        directive = f".. autofunction:: {module}.{name}"
+    else:
+        return f"## {name}\n\n```python\n{pformat(value, compact=True, sort_dicts=False)}\n```\n"
+    return f"## {name}\n\n```{{eval-rst}}\n{directive}\n```\n"
+
+
+def public_names(*modules: str) -> str:
+    """Each module's docstring, and a section for each of its public names."""
+    parts = []
+    for module in modules:
+        parts.append(f"```{{eval-rst}}\n.. automodule:: {module}\n```\n")
+        parts += [_entry(module, name) for name in import_module(module).__all__]
+    return "\n".join(parts)
+
+
+def _column_table(heading: str, columns: tuple[Column, ...]) -> str:
+    rows = [
+        f"| `{name}` | {'' if scale is None else f'{scale:g}'} | {meaning} |" for name, scale, meaning, _ in columns
+    ]
+    return "\n".join([f"## {heading}\n", "| column | scale | meaning |", "|---|--:|---|", *rows, ""])
+
+
+def feature_columns() -> str:
+    columns = {name: problem_of(gym.spec(env_id)).columns for name, env_id in SHORT_NAMES.items()}
+    tables = [_column_table(name, each) for name, each in (columns | {"objective": OBJECTIVE_COLUMNS}).items()]
+    return "\n".join(["[Observations](../observations.md#features) explains the rows and the scales.\n", *tables])
+
+
+def _defaults(kind: str, name: str) -> dict[str, Any]:
+    policy = BY_KIND[kind][name]
+    if kind == "arrivals" and name in TUNED:
+        return TUNED[name]
+    functions = (
+        [CONTROLS.get(name, SOLVERS.get(name))] if kind == "controls" else [SOLVERS.get(name), FOLLOWERS.get(name)]
+    )
+    defaults = {}
+    for function in (*functions, policy.plan, policy.rule):
+        parameters = inspect.signature(function).parameters if function else {}
+        defaults |= {setting: parameter.default for setting, parameter in parameters.items()}
+    return {setting: defaults[setting] for setting in policy.settings}
+
+
+def policy_settings() -> str:
+    lines = [
+        "Each [reference policy](../policies.md) has these settings and defaults. With `None`, the policy chooses."
+    ]
+    for kind, policies in BY_KIND.items():
+        names = [name for name, env_id in SHORT_NAMES.items() if problem_of(gym.spec(env_id)).decides == kind]
+        lines += [f"\n## In {', '.join(names)}\n", "| policy | settings |", "|---|---|"]
+        for name in policies:
+            settings = ", ".join(f"`{setting}={value!r}`" for setting, value in _defaults(kind, name).items())
+            lines.append(f"| `{name}` | {settings or 'none'} |")
+    return "\n".join(lines)
+
+
+def flags() -> str:
+    os.environ["COLUMNS"] = "88"  # The width at which argparse wraps.
+    os.environ["NO_COLOR"] = "1"
+    commands = next(action.choices for action in build_parser()._actions if isinstance(action.choices, dict))
+    return "\n".join(f"## wbba {name}\n\n```text\n{parser.format_help()}```\n" for name, parser in commands.items())
+
+
+def examples() -> str:
+    paths = sorted(ROOT.glob("examples/*.*"))
+    return "\n".join(f"## {path.name}\n\n```{_language(path)}\n{path.read_text('utf-8')}```\n" for path in paths)
+
+
+def _language(path: Path) -> str:
+    return "python" if path.suffix == ".py" else "text"
+
+
+REFERENCE = {
+    "env": lambda: public_names("wbba_env"),
+    "envs": lambda: public_names("wbba_env.envs", "wbba_env.parallel"),
+    "baselines": lambda: public_names("wbba_baselines"),
+    "agents": lambda: public_names("wbba_agents"),
+    "bench": lambda: public_names("wbba_bench"),
+    "settings": policy_settings,
+    "columns": feature_columns,
+    "commands": flags,
+    "examples": examples,
+}
+
+
+def _contents(navigation: dict[str, list[str]]) -> str:
+    trees = []
+    for caption, pages in navigation.items():
+        trees += ["", "```{toctree}", ":hidden:", f":caption: {caption}", *(f"docs/{page}" for page in pages), "```"]
+    return "\n".join(trees)
+
+
+def _link_example(link: re.Match[str]) -> str:
+    return "](/docs/reference/examples.md" + (f"#{link[1]}py)" if link[1] else ")")
+
+
+def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
+    text = _EXAMPLE_LINK.sub(_link_example, source[0])
+    title, _, body = _INTERVAL.sub("\\1\N{NO-BREAK SPACE}\\2", text).partition("\n")
+    if name == app.config.root_doc:
+        body += _contents(app.config.navigation)
+    elif name == "docs/tutorial":
+        body = '\n<p>This page is also <a href="tutorial.ipynb" download>a Jupyter notebook</a>.</p>\n' + body
+    elif name.startswith("docs/reference/"):
+        body = "\n" + REFERENCE[Path(name).name]()
+    source[0] = f"{title}\n{body}"
+
+
+def write_notebook(path: Path) -> None:
+    """The tutorial as a notebook. It travels alone and draws its own pictures, so links and images are left out."""
+    text = re.sub(r"!\[.*\n", "", (ROOT / "docs/tutorial.md").read_text("utf-8"))
+    notebook = jupytext.reads(re.sub(r"\[([^]]+)\]\([^)]+\.md[^)]*\)", r"\1", text), "md")
+    notebook.metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    path.write_text(jupytext.writes(notebook, "ipynb"), "utf-8")
+
+
+def finish(app: Sphinx, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(app.outdir / f"{app.config.root_doc}.html", app.outdir / "index.html")
+        write_notebook(app.outdir / "docs/tutorial.ipynb")
+
+
+def _visit_math(writer: Any, node: nodes.Element) -> None:
+    latex = re.sub(r"\\log(?![_(])", r"\\,\\log\\,", node.astext())  # MathML puts no space around a function's name.
+    writer.body.append(convert(latex, display="block" if isinstance(node, nodes.math_block) else "inline"))
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    app.add_config_value("navigation", {}, "env")
+    app.add_html_math_renderer("mathml", (_visit_math, None), (_visit_math, None))
+    app.connect("source-read", complete_page)
+    app.connect("build-finished", finish)
