@@ -59,7 +59,12 @@ myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 smartquotes = False
 default_role = "py:obj"
-autodoc_member_order = "bysource"
+autodoc_default_options = {
+    # Inherited members are shown, except those of these classes.
+    "inherited-members": "Env, VectorEnv, Wrapper, ObservationWrapper, ActionWrapper, tuple, BaseException",
+    "exclude-members": "batch_class, env_class",
+    "member-order": "bysource",
+}
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True

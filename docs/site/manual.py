@@ -33,8 +33,7 @@ _INTERVAL = re.compile(r"(\[-?[\d.]+,) (-?[\d.]+\])(?=.*\|$)", re.MULTILINE)
 def _entry(module: str, name: str) -> str:
     value = getattr(import_module(module), name)
     if isinstance(value, type):
-        options = ":members:\n   :inherited-members: Env, VectorEnv, Wrapper, ObservationWrapper, ActionWrapper, tuple"
-        directive = f".. autoclass:: {module}.{name}\n   {options}, BaseException"
+        directive = f".. autoclass:: {module}.{name}\n   :members:"
     elif callable(value):
         directive = f".. autofunction:: {module}.{name}"
     else:
@@ -46,7 +45,7 @@ def public_names(*modules: str) -> str:
     """Each module's docstring, and a section for each of its public names."""
     parts = []
     for module in modules:
-        parts.append(f"```{{eval-rst}}\n.. automodule:: {module}\n```\n")
+        parts.append(f"```{{eval-rst}}\n.. automodule:: {module}\n   :no-inherited-members:\n```\n")
         parts += [_entry(module, name) for name in import_module(module).__all__]
     return "\n".join(parts)
 
