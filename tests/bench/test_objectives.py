@@ -158,3 +158,23 @@ def test_an_open_gap_is_shown(monkeypatch):
     assert "is open" not in str(benchmark([], networks=1, **SMALL))
     monkeypatch.setattr("wbba_baselines.solvers.optimum.search_per_cell", lambda best: None)
     assert "The gap of optimum is open" in str(benchmark([], networks=1, **SMALL))
+
+
+def free_space(link, transmitters_m, receivers_m):
+    return 43.3 + 20 * np.log10(np.linalg.norm(transmitters_m[:, None] - receivers_m, axis=2).clip(min=1))
+
+
+def sum_log_rate(allocation):
+    return allocation.rates.max()
+
+
+def test_a_channel_can_be_named_as_a_run_folder_records_it():
+    assert Network.random(3, 1, 0, channel=f"{__file__}:free_space") == Network.random(3, 1, 0, channel=free_space)
+
+
+def test_a_users_channel_and_a_function_with_a_known_name_are_marked():
+    results = benchmark(["offloading-ppo"], channel=free_space, objective=sum_log_rate, networks=1, num_users=3)
+    assert results.row("offloading-ppo")["notes"][:2] == [
+        "It trained for another objective, sum_log_rate.",
+        "It has no record of the user-defined channel in training.",
+    ]

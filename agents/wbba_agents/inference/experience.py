@@ -17,13 +17,13 @@ def objective_name(problem: Problem) -> str:
 
 
 def _deployment(network: Network) -> str:
-    channel = channel_name(origin_of(network).channel)
+    channel = origin_of(network).channel
     parts = {
         "wired cells": network.wired.any(),
         "unequal powers": (network.power_dbm != network.config.small_cell_power_dbm).any(),
         "neighbours": network.config.neighbour_load,
         "a cap on spectral efficiency": network.config.max_spectral_efficiency,
-        f"the {channel} channel": channel,
+        f"the {channel_name(channel) or 'user-defined'} channel": channel is not None,
     }
     return " and ".join(name for name, present in parts.items() if present) or _THE_PAPERS_DEPLOYMENT
 
@@ -51,5 +51,6 @@ def unfamiliar(info: Mapping[str, Any], problem: Problem, network: Network) -> l
     if (objective := trained_objective(info)) != objective_name(problem):
         notes.append(f"It trained for another objective, {objective}.")
     if (deployment := _deployment(network)) not in info.get("deployments", [_THE_PAPERS_DEPLOYMENT]):
-        notes.append(f"It never saw {deployment} in training.")
+        unknown = "deployments" not in info and "user-defined" in deployment  # Release 0.1 could train on one.
+        notes.append(f"It {'has no record of' if unknown else 'never saw'} {deployment} in training.")
     return notes

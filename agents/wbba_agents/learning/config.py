@@ -49,6 +49,7 @@ class TrainConfig:
         num_envs: networks played at once.
         hidden: widths of the hidden layers that score a row; for ``graph``, one for each round.
         credit: ``cell`` credits an action only with later rewards on the cells that it could affect;
+            ``group`` compares its return with those of other environments that play the same network;
             ``episode`` is the usual estimate, and the only one for DQN, ``unified`` and users who choose at once.
         checkpoints: how many times the run is validated and saved.
         validation_networks: networks, or trajectories, that pick the best checkpoint.
@@ -83,7 +84,7 @@ class TrainConfig:
         check_choice("algo", self.algo, ALGORITHMS)
         if (self.policy == "graph") != (self.algo == "reinforce"):
             raise ValueError(f"policy graph and algo reinforce go together; got {self.policy} and {self.algo}.")
-        check_choice("credit", self.credit, ("cell", "episode"))
+        check_choice("credit", self.credit, ("cell", "episode", "group"))
         check_integer("seed", self.seed, 0, 2**32 - 1)
         for name in ("steps", "checkpoints"):
             check_integer(name, getattr(self, name), 1)
@@ -95,6 +96,8 @@ class TrainConfig:
             check_integer("A width in hidden", width, 1, 4096)
         for name in self.radio:
             check_choice("A radio setting", name, [setting.name for setting in fields(RadioConfig)])
+        if self.credit == "group" and (self.policy != "rows" or self.algo not in ("ppo", "a2c")):
+            raise ValueError("credit = group goes with policy rows, and with algo ppo or a2c.")
         if self.credit == "cell" and (self.algo == "dqn" or self.environment.get("backhaul") == "unified"):
             raise ValueError("credit must be episode for DQN and for unified backhaul.")
 

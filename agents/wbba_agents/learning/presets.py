@@ -9,12 +9,15 @@ from gymnasium.envs.registration import EnvSpec
 
 from wbba_env.checks import check_choice
 from wbba_env.model.config import read_toml
+from wbba_env.model.objectives.objective import QOS
 from wbba_env.problems.core.env import ProblemEnv
 from wbba_env.problems.core.episodes import layers, reshaping_layers
 from wbba_env.problems.core.wrapping import pays_own_reward, random_steps
 from wbba_env.problems.registry import check_arguments, declared_problem, is_native, takes
 
 PRESETS = Path(__file__).with_name("configs")
+# Under qos it pays to send users who cannot be served to a distant, idle cell.
+_QOS_CANDIDATES = 5
 _TABLES = ("environment", "radio", "source", "hyperparameters")
 # The arguments that decide what kind of observation and reward an environment has.
 _DECISIVE = ("observation", "backhaul", "objective")
@@ -106,10 +109,9 @@ def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
         return read_toml(PRESETS / "graph-reinforce.toml")
     if given.get("policy") == "graph":
         raise ValueError(f"policy graph trains only with algo reinforce, got {given['algo']}.")
+    stem = problem.name
     if problem.scored_by and isinstance(env.action_space, gymnasium.spaces.Discrete) and given["algo"] == "ppo":
         stem = "objective"
-    else:
-        stem = problem.name
     own = _read(stem, given["algo"]) or _read("control" if _is_continuous(env) else "rows", given["algo"]) or {}
     policy = given.get("policy", own.get("policy", "rows"))
     if not _fits(policy, env):
@@ -122,6 +124,8 @@ def tuned_values(spec: EnvSpec, given: Mapping[str, Any]) -> dict[str, Any]:
     by_cell = problem.rewards_by_cell and is_native(spec) and policy == "rows"
     if given.get("credit") == "cell" and not by_cell:
         raise ValueError(f"credit must be episode for {given['env']}, whose rewards do not split by cell.")
-    if not by_cell or env.unwrapped.backhaul == "unified":
+    if values.get("credit") == "cell" and (not by_cell or env.unwrapped.backhaul == "unified"):
         values["credit"] = "episode"
+    if stem == "objective" and problem.scored_by and problem.scored_by.kind == QOS and is_native(spec):
+        values["environment"] = {"candidates": spec.kwargs.get("candidates", _QOS_CANDIDATES)}
     return values

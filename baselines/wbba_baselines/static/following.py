@@ -7,6 +7,7 @@ from wbba_baselines.solution import Answer
 from wbba_baselines.solvers.stopping import stop_if_abandoned
 from wbba_baselines.static import rules
 from wbba_baselines.static.annealing import anneal
+from wbba_baselines.static.distributed import distributed
 from wbba_env.checks import Ints, check_choice, check_integer, check_seed
 from wbba_env.model.objectives.evaluators import Evaluator, NamedEvaluator, weakest_first
 from wbba_env.model.objectives.objective import NAMES, check_objective
@@ -74,7 +75,8 @@ def _budget(steps: tuple[int, int, int], evaluator: Evaluator) -> int:
 def _starts(evaluator: Evaluator, seed: int) -> list[Ints]:
     """Where to anneal from. A function is slow to call, so the answers for the named objectives are tried on it."""
     network, backhaul = evaluator.network, evaluator.backhaul
-    starts = [greedy(evaluator).association, rules.local_search(make_instance(network, backhaul)).association]
+    instance = make_instance(network, backhaul)
+    starts = [answer.association for answer in (greedy(evaluator), rules.local_search(instance), distributed(instance))]
     for name in () if isinstance(evaluator, NamedEvaluator) else NAMES:
         named = NamedEvaluator(check_objective(name), network, backhaul)
         starts.append(anneal(named, _by_sinr(named), _budget(_NAMED_STEPS, named) // len(NAMES), seed))

@@ -77,7 +77,7 @@ def _train(parser: ArgumentParser) -> None:
     add("--config", metavar="FILE", help="TOML file, or a preset's name, that changes the tuned values")
     add("--num-envs", type=int, metavar="N", help="networks played at once")
     add("--hidden", type=int, nargs="+", metavar="N", help="widths of the hidden layers")
-    add("--credit", choices=("cell", "episode"), help="how rewards are credited to decisions")
+    add("--credit", choices=("cell", "episode", "group"), help="how rewards are credited to decisions")
     add("--checkpoints", type=int, metavar="N", help="times to validate and save")
     add("--validation-networks", type=int, metavar="N", help="networks that pick the best checkpoint")
     add("--learning-rate", type=float, metavar="X", help="at the start; it falls linearly to 0")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from wbba_env._jit.compiler import Records
 from wbba_env.checks import Floats, check_choice
+from wbba_env.importing import imported
 from wbba_env.model.config import RadioConfig
 from wbba_env.model.links.propagation import draw_losses, radio_record
 from wbba_env.model.links.tr38901 import tr38901
@@ -59,6 +60,9 @@ def check_channel(channel: Any, config: RadioConfig) -> Any:
     """The law that ``channel`` is or names. A named law leaves no part of the losses to ``config``."""
     if channel is None or callable(channel):
         return channel
+    source, _, member = str(channel).rpartition(":")
+    if source and member.isidentifier():  # As a run folder records a function.
+        return imported(source, member)
     subject = "channel must be a function of link, transmitters_m and receivers_m, or else its name"
     law = NAMED_CHANNELS[check_choice(subject, channel, NAMED_CHANNELS)]
     for name in (*_UNSHADOWED, *_FLAT, "min_distance_m", "macro_decorrelation_m", "access_decorrelation_m"):

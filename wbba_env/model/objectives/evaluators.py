@@ -13,14 +13,24 @@ from wbba_env._jit.compiler import Records, call_directly, kernel, record
 from wbba_env.checks import Floats, Ints
 from wbba_env.model.allocation import NO_CELL, Allocation, constants_of
 from wbba_env.model.derived import with_only
+from wbba_env.model.file_traffic.queues import macro_speed
 from wbba_env.model.network import Network
 from wbba_env.model.objective import CELL, ObjectiveConstants, lost_share, occupy
 from wbba_env.model.objectives.objective import FUNCTION, MIN_RATE, QOS, SUM_LOG_RATE, SUM_RATE, Objective
 
-# What follows if one user alone takes a cell: the objective, the user's rate, and the least on that cell.
-MOVE = record(value=np.float64, own_rate=np.float64, least_on_cell=np.float64)
+# What follows if one user alone takes a cell: the objective, the user's rate, the least on that cell, and the
+# fraction of its link rate that a macro user gets.
+MOVE = record(value=np.float64, own_rate=np.float64, least_on_cell=np.float64, macro_fraction=np.float64)
 # A product of rates is turned into a logarithm once it leaves this factor of 1, long before it could overflow.
 _WIDEST_PRODUCT = 1e100
+
+
+def _macro_fraction(allocation: Allocation) -> float:
+    """Under the beam cap."""
+    unified = allocation.backhaul == "unified"
+    pooled_share = allocation.beta.max(initial=0) if unified else allocation.beta.sum()
+    beams = float(allocation.network.config.beam_group_size)
+    return macro_speed(float(max(allocation.loads[0], 1)), pooled_share, unified, beams) / beams
 
 
 class Evaluator:
@@ -58,7 +68,8 @@ class Evaluator:
             moved[k] = cells[place]
             allocation = self.allocate(moved)
             rates = allocation.rates
-            moves[place] = self.objective(allocation), rates[k], rates[moved == moved[k]].min()
+            least_on_cell = rates[moved == moved[k]].min()
+            moves[place] = self.objective(allocation), rates[k], least_on_cell, _macro_fraction(allocation)
         return moves
 
 
@@ -140,6 +151,7 @@ def _fill_moves(scoring: Scoring, association: Ints, k: int, cells: Ints, moves:
             rate = _rate(scoring, association, other)
             least_on_cell = min(least_on_cell, rate if association[other] == j else math.inf)
         move.least_on_cell = least_on_cell
+        move.macro_fraction = scoring.fractions[0]
     association[k] = present
 
 

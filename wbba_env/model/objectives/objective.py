@@ -84,17 +84,21 @@ class Objective:
 THE_PAPERS = Objective("sum_log_rate", SUM_LOG_RATE)
 
 
+def _of_function(name: str, function: Callable[[Allocation], float]) -> Objective:
+    return Objective(f"own {name}" if name in NAMES else name, FUNCTION, function=function)
+
+
 def check_objective(objective: Any) -> Objective:
     """The objective that a name, a function or ``FILE.py:FUNCTION`` stands for. None is the paper's."""
     if objective is None or isinstance(objective, Objective):
         return objective or THE_PAPERS
     if callable(objective):
         inner = getattr(objective, "func", objective)  # That of a functools.partial.
-        return Objective(getattr(inner, "__name__", type(inner).__name__), FUNCTION, function=objective)
+        return _of_function(getattr(inner, "__name__", type(inner).__name__), objective)
     name, _, setting = objective.partition(":") if isinstance(objective, str) else (objective, "", "")
     source, _, member = objective.rpartition(":") if setting else ("", "", "")
     if name not in NAMES and member.isidentifier():
-        return Objective(member, FUNCTION, function=imported(source, member))
+        return _of_function(member, imported(source, member))
     kind = NAMES.index(check_choice("objective, unless it is a function of an Allocation,", name, NAMES))
     if kind != QOS:
         if setting:

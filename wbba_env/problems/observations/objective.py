@@ -10,7 +10,8 @@ from wbba_env.problems.observations.features import Rows, squash
 
 GAIN_SCALE = 1.0
 USER_RATE_SCALE = 2.0
-MARGIN_SCALE = 0.25
+MARGIN_SCALE = 0.1
+RELIEF_SCALE = 0.5
 
 OBJECTIVE_COLUMNS = (
     Column(
@@ -23,9 +24,15 @@ OBJECTIVE_COLUMNS = (
     Column("least_rate", USER_RATE_SCALE, "the least rate on this cell with this user, in bit/s/Hz"),
     Column("own_margin", MARGIN_SCALE, "ln of `own_rate` over the reference rate", in_nats=True),
     Column("least_margin", MARGIN_SCALE, "ln of `least_rate` over the reference rate", in_nats=True),
+    Column(
+        "macro_relief",
+        RELIEF_SCALE,
+        "ln of the rise in macro users' rates if this user is here, times N_U",
+        in_nats=True,
+    ),
 )
 # Counted from a row's end.
-OBJECTIVE_GAIN, OWN_RATE, LEAST_RATE, OWN_MARGIN, LEAST_MARGIN = range(-len(OBJECTIVE_COLUMNS), 0)
+OBJECTIVE_GAIN, OWN_RATE, LEAST_RATE, OWN_MARGIN, LEAST_MARGIN, MACRO_RELIEF = range(-len(OBJECTIVE_COLUMNS), 0)
 
 
 @kernel
@@ -41,6 +48,8 @@ def describe_objective(rows: Rows, moves: Records, offered: Ints, num_users: int
         if offered[rank] != NO_CELL:
             row = rows[rank]
             row[OBJECTIVE_GAIN] = squash((move.value - staying.value) / size_a_user, GAIN_SCALE)
+            relief = num_users * math.log(move.macro_fraction / first.macro_fraction)
+            row[MACRO_RELIEF] = squash(relief, RELIEF_SCALE)
             row[OWN_RATE] = squash(move.own_rate, USER_RATE_SCALE)
             row[LEAST_RATE] = squash(move.least_on_cell, USER_RATE_SCALE)
             row[OWN_MARGIN] = squash(math.log(move.own_rate / reference_rate), MARGIN_SCALE)

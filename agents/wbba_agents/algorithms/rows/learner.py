@@ -5,6 +5,7 @@ from typing import Any
 from gymnasium import spaces
 
 from wbba_agents.algorithms.rows.credit import CellCreditBuffer, OfferingVecEnv
+from wbba_agents.algorithms.rows.groups import GroupCreditBuffer, GroupsVecEnv
 from wbba_agents.algorithms.rows.policies import RowActorCritic, RowQPolicy
 from wbba_agents.algorithms.rows.shared_users import SharedUsersVecEnv
 from wbba_agents.inference.agent import Agent
@@ -28,11 +29,14 @@ def build(config: TrainConfig, variants: Variants) -> Any:
     if isinstance(batches[0].single_action_space, spaces.MultiDiscrete):
         env = SharedUsersVecEnv(batches)
     else:
-        env = OfferingVecEnv(batches) if by_cell else BatchesVecEnv(batches)
+        env = {"cell": OfferingVecEnv, "group": GroupsVecEnv}.get(config.credit, BatchesVecEnv)(batches)
     shape: dict[str, Any] = {"in_nats": AgentSpec.of(variants.make()).in_nats, "hidden": config.hidden}
     if config.algo == "dqn":
         return new_model(config, RowQPolicy, env, shape)
     shape["first_value_row"] = int(by_cell)
+    if isinstance(env, GroupsVecEnv):
+        buffer = {"rollout_buffer_class": GroupCreditBuffer, "rollout_buffer_kwargs": {"group_size": env.group_size}}
+        return new_model(config, RowActorCritic, env, shape, **buffer)
     if not by_cell:
         return new_model(config, RowActorCritic, env, shape)
     model = new_model(config, RowActorCritic, env, shape, rollout_buffer_class=CellCreditBuffer)
