@@ -11,7 +11,7 @@ from wbba_env._jit.compiler import Records, kernel
 from wbba_env.checks import Floats, Ints
 from wbba_env.model.allocation import constants_of
 from wbba_env.model.links.propagation import radio_record
-from wbba_env.model.objective import CELL, ObjectiveConstants, join_gain, occupy, sharing_terms, transfer
+from wbba_env.model.objectives.sum_log_rate import CELL, ObjectiveConstants, join_gain, occupy, sharing_terms, transfer
 
 
 class Instance(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wbba_env.checks import Floats, Ints, check_backhaul, check_flag, check_indices, check_number
-from wbba_env.model.objective import CELL, ObjectiveConstants, fill_allocation, occupy
+from wbba_env.model.objectives.sum_log_rate import CELL, ObjectiveConstants, fill_allocation, occupy
 
 if TYPE_CHECKING:
     from wbba_env.model.network import Network

@@ -403,9 +403,8 @@ class Network:
 def rebuilt(network: Network, kind: type[Kind], **changes: Any) -> Kind:
     """A network of class ``kind`` from the arguments that ``network`` was made with, after these ``changes``."""
     new = object.__new__(kind)
-    if kind is not Network and isinstance(
-        network, kind
-    ):  # A subclass keeps the attributes that it set, but none that it cached.
+    if kind is not Network and isinstance(network, kind):
+        # A subclass keeps the attributes that it set, but none that it cached.
         vars(new).update({name: value for name, value in vars(network).items() if not _is_cached(kind, name)})
     Network.__init__(new, **network._arguments() | changes)
     return new

@@ -18,7 +18,7 @@ from wbba_baselines.solution import Answer, Trace
 from wbba_baselines.solvers.stopping import slices
 from wbba_env._jit.compiler import Records, kernel, long_kernel
 from wbba_env.checks import Floats, Ints, check_integer, check_number
-from wbba_env.model.objective import occupy
+from wbba_env.model.objectives.sum_log_rate import occupy
 
 
 class _Steps(NamedTuple):

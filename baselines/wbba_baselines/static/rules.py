@@ -9,7 +9,7 @@ from wbba_baselines.solution import Answer
 from wbba_baselines.solvers.stopping import slices, steps_per_slice, stop_if_abandoned
 from wbba_env._jit.compiler import Records, kernel, long_kernel
 from wbba_env.checks import Floats, Ints, check_choice, check_number
-from wbba_env.model.objective import join_gain, occupy
+from wbba_env.model.objectives.sum_log_rate import join_gain, occupy
 
 # A move must gain more than rounding error, or a search could cycle.
 _LEAST_GAIN = 1e-11

@@ -10,6 +10,7 @@ from hypothesis import given
 
 from wbba_baselines import SolverError, solve
 from wbba_baselines.solvers.optimum.pricing import LEAST_WORTH, best_set
+from wbba_bench.cli.waiting import COMPILING
 from wbba_bench.perf.optimum import deployments
 from wbba_env import Network, network_seed
 
@@ -119,4 +120,4 @@ def test_a_missing_extra_is_named():
     script += "from wbba_bench.cli import main; main(['solve', '--policy', 'bonmin'])"
     error = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert "the extra 'bonmin'" in error
-    assert error.count("\n") == 1
+    assert error.removeprefix(COMPILING + "\n").count("\n") == 1

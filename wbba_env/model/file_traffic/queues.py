@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from wbba_env._jit.compiler import Record, Records, allocating_kernel, kernel, record
 from wbba_env.checks import Floats
-from wbba_env.model.objective import backhaul_share
+from wbba_env.model.objectives.sum_log_rate import backhaul_share
 
 QUEUE = record(
     load=np.int64,

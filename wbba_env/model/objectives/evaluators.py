@@ -15,8 +15,8 @@ from wbba_env.model.allocation import NO_CELL, Allocation, constants_of
 from wbba_env.model.derived import with_only
 from wbba_env.model.file_traffic.queues import macro_speed
 from wbba_env.model.network import Network
-from wbba_env.model.objective import CELL, ObjectiveConstants, lost_share, occupy
 from wbba_env.model.objectives.objective import FUNCTION, MIN_RATE, QOS, SUM_LOG_RATE, SUM_RATE, Objective
+from wbba_env.model.objectives.sum_log_rate import CELL, ObjectiveConstants, lost_share, occupy
 
 # What follows if one user alone takes a cell: the objective, the user's rate, the least on that cell, and the
 # fraction of its link rate that a macro user gets.

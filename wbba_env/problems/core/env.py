@@ -101,6 +101,20 @@ class BaseEnv(Assignable, Seeding, gymnasium.Env[Any, Any], has_arguments=False)
         self.render_mode = render_mode
         self._viewer: Viewer | None = None
 
+    def _assign(self, name: str, value: Any) -> None:
+        """Try ``value`` on a copy, and keep it for the next reset."""
+        trial = object.__new__(type(self))
+        vars(trial).update(vars(self))
+        trial._pending = pending = {**self._pending, name: value}
+        trial._construct_again()
+        for space in ("observation_space", "action_space"):
+            if self._space_differs(trial, space):
+                raise ValueError(f"{name}={value!r} would change the {space}. Make a new environment with it.")
+        self._pending = pending
+
+    def _space_differs(self, trial: Self, space: str) -> bool:
+        return bool(getattr(trial, space) != getattr(self, space))
+
     def _apply_pending(self) -> None:
         kept = {name: getattr(self, name) for name in ("observation_space", "action_space", "render_mode", "_viewer")}
         self._construct_again()
@@ -189,21 +203,16 @@ class ProblemEnv(BaseEnv, has_arguments=False):
         return value[0] if isinstance(value, tuple) and value[0] == value[-1] else value
 
     def _assign(self, name: str, value: Any) -> None:
-        """Try ``value`` on a copy, and keep it for the next reset."""
         if self._is_view:
             raise shared_setting(name)
         if not self._given:
             raise AttributeError(f"Release 0.1 pickled this environment without its arguments. Make one with {name}.")
-        trial = object.__new__(type(self))
-        vars(trial).update(vars(self))
-        trial._pending = pending = {**self._pending, name: value}
-        trial._construct_again()
-        for space in ("observation_space", "action_space"):
-            # A subclass may show other spaces than its batch. Only its own constructor changes those.
-            shown, batched = getattr(trial, space), getattr(trial._batch, space)
-            if batched != getattr(self._batch, space) or (shown is not batched and shown != getattr(self, space)):
-                raise ValueError(f"{name}={value!r} would change the {space}. Make a new environment with it.")
-        self._pending = pending
+        super()._assign(name, value)
+
+    def _space_differs(self, trial: Self, space: str) -> bool:
+        # A subclass may show other spaces than its batch. Only its own constructor changes those.
+        shown, batched = getattr(trial, space), getattr(trial._batch, space)
+        return batched != getattr(self._batch, space) or (shown is not batched and shown != getattr(self, space))
 
     def _construct_again(self) -> None:
         super()._construct_again()

@@ -212,17 +212,6 @@ class NetworkEnv(BaseEnv):
         """The subclass sizes the spaces, so its constructor must see every change."""
         return True
 
-    def _assign(self, name: str, value: Any) -> None:
-        """Try ``value`` on a copy, and keep it for the next reset."""
-        trial = object.__new__(type(self))
-        vars(trial).update(vars(self))
-        trial._pending = pending = {**self._pending, name: value}
-        trial._construct_again()
-        for space in ("observation_space", "action_space"):
-            if getattr(trial, space) != getattr(self, space):
-                raise ValueError(f"{name}={value!r} would change the {space}. Make a new environment with it.")
-        self._pending = pending
-
     def _take_episodes(self, source: "NetworkEnv") -> bool:
         """Play the episodes of ``source`` from now on. False if the spaces may not suit them."""
         same_size = (self.most_users, self.most_small_cells) == (source.most_users, source.most_small_cells)

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from wbba_env._jit.compiler import Records, kernel
-from wbba_env.model.objective import ObjectiveConstants, lost_share
+from wbba_env.model.objectives.sum_log_rate import ObjectiveConstants, lost_share
 from wbba_env.problems.observations import columns as col
 
 Rows = NDArray[np.float32]

@@ -10,7 +10,7 @@ from wbba_env.checks import Flags, Floats, Ints
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.links import streams
 from wbba_env.model.measurement import LinkQuality, sense
-from wbba_env.model.objective import CELL, ObjectiveConstants, clear, join_gain, sharing_terms, transfer
+from wbba_env.model.objectives.sum_log_rate import CELL, ObjectiveConstants, clear, join_gain, sharing_terms, transfer
 from wbba_env.problems.observations.links import LINK, rank_by_sinr, rank_links
 from wbba_env.sources.drawing import draw_network
 

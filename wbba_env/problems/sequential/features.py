@@ -8,7 +8,7 @@ from wbba_env._jit.compiler import Record, Records, kernel, record
 from wbba_env._jit.prefetch import prefetch
 from wbba_env.checks import Ints
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.model.objective import CELL, ObjectiveConstants, join_gain, other_shares, transfer
+from wbba_env.model.objectives.sum_log_rate import CELL, ObjectiveConstants, join_gain, other_shares, transfer
 from wbba_env.problems.observations.columns import AVAILABLE, GAIN, GAIN_SCALE, PRESENT, RATE_SCALE
 from wbba_env.problems.observations.features import Rows, describe_cell, priority, squash
 from wbba_env.problems.observations.links import strongest_cell

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbba_env._jit.compiler import Record, Records, kernel, record
-from wbba_env.model.objective import ObjectiveConstants, joint_term
+from wbba_env.model.objectives.sum_log_rate import ObjectiveConstants, joint_term
 
 # How many rivals a cell keeps, which bounds the cost of a step.
 RIVAL_DEPTH = 8

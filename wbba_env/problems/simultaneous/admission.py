@@ -8,7 +8,7 @@ from wbba_env._jit.compiler import Record, Records, allocating_kernel, kernel, r
 from wbba_env.checks import Floats, Ints
 from wbba_env.model.allocation import NO_CELL, constants_of
 from wbba_env.model.network import Network
-from wbba_env.model.objective import CELL, ObjectiveConstants, clear, join_gain, transfer
+from wbba_env.model.objectives.sum_log_rate import CELL, ObjectiveConstants, clear, join_gain, transfer
 from wbba_env.problems.core.decision import Decision
 from wbba_env.problems.observations.columns import GAIN_SCALE, LOAD_SCALE
 from wbba_env.problems.observations.features import Rows, priority, squash

@@ -5,7 +5,7 @@ import numpy as np
 from wbba_env._jit.compiler import allocating_kernel
 from wbba_env.checks import Floats, Ints
 from wbba_env.model.allocation import NO_CELL
-from wbba_env.model.objective import ObjectiveConstants, join_gain, macro_term, transfer
+from wbba_env.model.objectives.sum_log_rate import ObjectiveConstants, join_gain, macro_term, transfer
 from wbba_env.problems.simultaneous.dynamics import State, constants_of, handover_cost
 
 

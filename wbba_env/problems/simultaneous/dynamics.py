@@ -10,7 +10,15 @@ from wbba_env.checks import Floats, Ints
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.links import streams
 from wbba_env.model.measurement import LinkQuality, sense
-from wbba_env.model.objective import CELL, ObjectiveConstants, clear, count_in, lost_share, settle, user_rate
+from wbba_env.model.objectives.sum_log_rate import (
+    CELL,
+    ObjectiveConstants,
+    clear,
+    count_in,
+    lost_share,
+    settle,
+    user_rate,
+)
 from wbba_env.problems.observations.links import LINK, fill_link, rank_by_sinr, rank_links
 from wbba_env.sources.drawing import draw_network
 from wbba_env.sources.walks import Walks, walk_on

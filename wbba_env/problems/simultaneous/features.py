@@ -8,7 +8,15 @@ from wbba_env._jit.compiler import Records, allocating_kernel, kernel
 from wbba_env.checks import Floats, Ints
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.links.propagation import link_rate
-from wbba_env.model.objective import CELL, ObjectiveConstants, clear, count_in, join_gain, settle, transfer
+from wbba_env.model.objectives.sum_log_rate import (
+    CELL,
+    ObjectiveConstants,
+    clear,
+    count_in,
+    join_gain,
+    settle,
+    transfer,
+)
 from wbba_env.problems.observations.columns import GAIN, GAIN_SCALE, PRESENT
 from wbba_env.problems.observations.features import Rows, describe_cell, squash
 from wbba_env.problems.simultaneous import columns as col

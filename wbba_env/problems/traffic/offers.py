@@ -12,7 +12,7 @@ from wbba_env._jit.compiler import Record, Records, kernel, record
 from wbba_env.checks import Flags, Floats, Ints
 from wbba_env.model.allocation import NO_CELL
 from wbba_env.model.file_traffic.queues import macro_speed
-from wbba_env.model.objective import backhaul_share
+from wbba_env.model.objectives.sum_log_rate import backhaul_share
 from wbba_env.problems.observations.links import strongest_cell
 from wbba_env.problems.traffic.dynamics import State, decide, rewind
 

@@ -11,7 +11,7 @@ from wbba_baselines.solvers.optimum import highs
 from wbba_baselines.solvers.optimum.pricing import LEAST_WORTH
 from wbba_baselines.solvers.stopping import stop_if_abandoned
 from wbba_env.checks import Floats, Ints
-from wbba_env.model.objective import backhaul_share, cell_term, macro_term
+from wbba_env.model.objectives.sum_log_rate import backhaul_share, cell_term, macro_term
 
 # What the programme pays to break a row. It only steers the prices: the bound holds at any.
 _PENALTY = 1e4

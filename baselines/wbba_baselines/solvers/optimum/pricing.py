@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from wbba_env._jit.compiler import Records, kernel, long_kernel, record
 from wbba_env.checks import Floats, Ints
-from wbba_env.model.objective import ObjectiveConstants, macro_term
+from wbba_env.model.objectives.sum_log_rate import ObjectiveConstants, macro_term
 
 # A cell needs about ten slopes. The limit bounds the time of a call; meeting it loosens the bound, which stays true.
 MOST_SLOPES = 128
