@@ -28,6 +28,7 @@ EXAMPLE_ARGUMENTS = {
     "traffic_decisions": ["1"],
     "own_problem": ["1"],
     "energy_efficiency": ["1"],
+    "deployments": ["2048", "2"],
 }
 
 
@@ -68,6 +69,7 @@ def readers_folder(tmp_path, monkeypatch):
         del gym.registry[env_id]
 
 
+@pytest.mark.slow
 @each([page for page in PAGES if "```" in page.read_text() and page != TUTORIAL])
 def test_snippets_run(page, wbba, readers_folder):
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
@@ -121,6 +123,7 @@ def test_policies_are_listed():
     assert [name for name in NAMES if f"| `{name}` |" not in text] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
@@ -133,6 +136,7 @@ def test_policies_are_listed():
         ("own_variant", "Period 1 of 100"),
         ("own_problem", "if it pays"),
         ("energy_efficiency", "mbit_per_joule"),
+        ("deployments", "| neighbours |"),
         ("own_sites", "harbour"),
         ("two_slope", "a3"),
         ("radio_map", "handovers on the radio map"),
