@@ -69,6 +69,7 @@ def test_cre_bias():
     assert np.count_nonzero(solve(network, "sinr").association) == counts[0] < counts[1] < counts[2]
 
 
+@pytest.mark.slow
 def test_baselines_keep_their_strength():
     networks = [Network.random(seed=network_seed("validation", i)) for i in range(150)]
     mean = {name: np.mean([solve(network, name).sum_log_rate for network in networks]) for name in QUICK}

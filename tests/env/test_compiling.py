@@ -34,12 +34,13 @@ for env_id in SHORT_NAMES.values():
         found[f"{env_id} {observation}"] = total
 network = Network.random(30, 3, 0, layout="hotspot")
 for policy in sorted(set(POLICIES) - {"bonmin"}):
-    few = {"inner_iterations": 20, "outer_iterations": 2} if policy == "distributed" else {}
+    few = {"distributed": {"inner_iterations": 20, "outer_iterations": 2}, "search": {"steps": 500}}.get(policy, {})
     for backhaul in ("per_cell", "unified"):
         found[f"{policy} {backhaul}"] = solve(network, policy, backhaul, **few).sum_log_rate
 """
 
 
+@pytest.mark.slow
 def test_plain_python_gives_the_results_of_compiled_code():
     script = f"{PLAY}\nprint(json.dumps(found))"
     variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}

@@ -106,6 +106,7 @@ def test_the_saved_agent_scores_as_the_model_does(tmp_path):
     torch.testing.assert_close(scores.log_softmax(-1).flatten(0, 1), model.policy(build_graph(observations)).T)
 
 
+@pytest.mark.slow
 def test_a_short_training_passes_the_offloading_rule(tmp_path):
     config = TrainConfig.load(env="snapshot", steps=600_000, checkpoints=1, validation_networks=4)
     results = benchmark({"agent": train(config, tmp_path), "offloading": "offloading"}, env="snapshot", networks=30)
@@ -157,6 +158,7 @@ def test_a_run_repeats_and_resumes(tmp_path, monkeypatch):
     assert state["optimizer/0/step"] == 2000 / 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "networks", "least"),
     [

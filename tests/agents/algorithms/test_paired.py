@@ -55,6 +55,7 @@ def test_normalising_changes_no_decision_and_a_direction_turns_its_share():
     assert np.mean(turned) == pytest.approx(0.03, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_short_run_beats_cre_and_can_be_resumed(tmp_path):
     small = {"env": "traffic", "algo": "paired", "num_envs": 4, "hidden": [4], "checkpoints": 1}
     small |= {"validation_networks": 4, "environment": {"num_users": 300, "load": 1.5}}

@@ -30,6 +30,7 @@ def tiny(**overrides):
     return TrainConfig.load(**settings | overrides)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "steps", "least"), [("ppo", 500_000, 0.85), ("a2c", 500_000, 0.7), ("dqn", 200_000, 0.5)]
 )
@@ -136,6 +137,7 @@ def test_resuming_needs_the_same_networks(tmp_path):
         train(tiny(environment={}), tmp_path, network=Network.random(6, 2, 1), resume=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_goes_on(stop, tmp_path, wbba):
     flags = "train --steps 100000 --num-envs 32 --num-users 10 --validation-networks 2 --networks 0 --out run"

@@ -15,6 +15,7 @@ from wbba_bench.perf.optimum import deployments
 from wbba_env import Network, network_seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", plain.MODES)
 def test_the_optimum_equals_exhaustive_search(mode, capfd):
     for seed in range(400):
@@ -106,6 +107,7 @@ def test_a_hung_or_failed_bonmin_is_a_clear_error(script, limit, message, tmp_pa
         solve(Network.random(3, 1, 0), "bonmin", time_limit=limit)
 
 
+@pytest.mark.slow
 def test_a_late_bonmin_is_asked_for_its_best(tmp_path, monkeypatch):
     script = "import time, numpy\ntry: time.sleep(600)\nexcept KeyboardInterrupt: numpy.save('association', [1, 0, 1])"
     (tmp_path / "worker.py").write_text("import signal; signal.signal(2, signal.default_int_handler)\n" + script)

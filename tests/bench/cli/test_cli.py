@@ -70,6 +70,7 @@ def test_faults_end_with_a_message(wbba, line, message):
     assert message in wbba(line, fails=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", ["--num-users 4 9 --backhaul unified", f"{SITES} --num-users 6", "--channels links.npz --unit db"]
 )
@@ -87,6 +88,7 @@ def test_train_over_time(wbba):
     assert Results.load("runs/hetnet-ppo/comparison").request["scenarios"][0]["speed_mps"] == 9
 
 
+@pytest.mark.slow
 def test_bench_reports_the_spread_of_seeds(wbba):
     wbba(f"train {QUICK} --num-users 60 --seed 0 1 --jobs 2 --out both --networks 0")
     Path("mine.py").write_text("def idle(network):\n    print('noise')\n    return [0] * network.num_users\n")
@@ -97,6 +99,7 @@ def test_bench_reports_the_spread_of_seeds(wbba):
     assert spread["score"]["sd"] == pytest.approx(np.std([score["both/seed-0"], score["both/seed-1"]], ddof=1))
 
 
+@pytest.mark.slow
 def test_reproduce_quick(wbba):
     output = wbba("reproduce --quick --jobs 1 --out paper")
     assert len(list(Path("paper").glob("*.png"))) == 10
@@ -132,6 +135,7 @@ def test_the_best_load_of_a_known_curve():
     assert (sample.best_load(point), sample.best_load(point, unit=0.5)) == (92, 46)
 
 
+@pytest.mark.slow
 def test_speed_reports_ratios(wbba):
     ratios = wbba("speed --seconds 0 --json")["ratios"]
     assert len(ratios) == (21 if find_spec("mobile_env") else 19)

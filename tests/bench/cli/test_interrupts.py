@@ -71,6 +71,7 @@ def interrupt_when_busy(script, arguments, folder):
     return process.returncode, errors
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
 @pytest.mark.parametrize(
     "command",
@@ -102,6 +103,7 @@ def test_work_that_its_caller_abandons_ends_without_a_warning():
     assert [str(warning.message) for warning in caught] == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
 def test_a_command_that_does_not_tidy_up_leaves_no_worker_and_no_warning(tmp_path):
     script = """

@@ -126,6 +126,7 @@ def test_new_weights_never_stand_beside_the_comparison_of_old_ones(wbba):
     assert [path.name for path in Path("run/comparison").iterdir()] == ["mine.txt"]
 
 
+@pytest.mark.slow
 def test_extending_one_seed_discards_the_comparison_of_all(wbba):
     wbba(TINY_RUN, "--out", "runs", "--seed", 0, 1, "--networks", 1)
     assert Path("runs/comparison/results.json").exists()

@@ -109,6 +109,7 @@ def wait_for(condition):
     return result
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_losing_a_worker(cluster, tmp_path, wbba):
     address, workers = cluster
     mark, released = tmp_path / "busy", tmp_path / "released"

@@ -86,6 +86,7 @@ def test_copies_go_on_independently(env_id, clone):
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 
 
+@pytest.mark.slow
 def test_spawned_processes_find_the_id(env_id):
     needs_candidates(env_id)
     make = partial(gym.make, f"wbba_env:{env_id}", num_users=6, candidates="all", observation="features")
