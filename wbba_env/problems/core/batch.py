@@ -28,6 +28,7 @@ OwnSettings = TypeVar("OwnSettings", bound=Settings)
 Seeds = NDArray[np.uint64]
 # The indices of a batch of one.
 FIRST = np.zeros(1, np.int64)
+_PLAIN_INTEGERS = frozenset({int, np.int64})
 
 
 class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
@@ -185,10 +186,11 @@ class Batch(OwnsArrays, ABC, Generic[OwnSettings]):
 
     def check_action(self, action: Any) -> Any:
         """One environment's action, as an integer or an array of them."""
-        if self.action_space.shape:
-            return check_indices("action", action, self.action_space.shape, self.num_actions - 1)
-        if type(action) in (int, np.int64) and 0 <= action < self.num_actions:
+        space = self.action_space
+        if type(action) in _PLAIN_INTEGERS and type(space) is spaces.Discrete and 0 <= action < self.num_actions:
             return int(action)
+        if space.shape:
+            return check_indices("action", action, space.shape, self.num_actions - 1)
         scalar = action[()] if isinstance(action, np.ndarray) else action
         return check_integer("action", scalar, 0, self.num_actions - 1)
 
