@@ -38,7 +38,7 @@ navigation = {
         "environments/control",
     ],
     "Methods": ["model", "policies", "optimum", "training", "benchmark"],
-    "Results": ["results", "paper/README", "speed"],
+    "Results": ["results", "deployments", "paper/README", "speed"],
     "Input and output": ["cli", "tables", "traces", "channels", "formats", "limits"],
     "Reference": [
         "reference/env",
