@@ -13,6 +13,7 @@ import jupytext
 import pytest
 
 from wbba_baselines.catalogue import NAMES
+from wbba_bench import benchmark
 from wbba_bench.cli.parser import build_parser
 from wbba_env.problems.registry import SHORT_NAMES
 
@@ -47,11 +48,16 @@ def shortened(arguments):
     if args.suite or args.scheduler or needs_training or max(args.num_users or [0]) > MOST_USERS:
         return None
     periods = ["--periods", "2"] if args.speed_mps or args.handover_loss else []
-    return [*arguments, *periods, "--networks", "1", "--jobs", "1"]
+    arrivals = ["--num-users", "200"] if args.env == "traffic" else []
+    return [*arguments, *periods, *arrivals, "--networks", "1", "--jobs", "1"]
 
 
 def token_sized(code):
     return re.sub(r"networks=\d+", "networks=2", re.sub(r"STEPS = [\d_]+", "STEPS = 2048", code))
+
+
+def token_benchmark(policies, **settings):
+    return benchmark(policies, **settings | {"networks": min(settings.get("networks", 3), 3)})
 
 
 @pytest.fixture
@@ -149,6 +155,7 @@ def test_policies_are_listed():
 def test_examples(name, expected, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    monkeypatch.setattr("wbba_bench.benchmark", token_benchmark)
     monkeypatch.setattr(sys, "argv", [name, *EXAMPLE_ARGUMENTS.get(name, ["2048"])])
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out

@@ -72,7 +72,8 @@ def test_cre_bias():
 @pytest.mark.slow
 def test_baselines_keep_their_strength():
     networks = [Network.random(seed=network_seed("validation", i)) for i in range(150)]
-    mean = {name: np.mean([solve(network, name).sum_log_rate for network in networks]) for name in QUICK}
+    names = ("sinr", "offloading", "distributed", "lookahead", "local_search", "displacement", "optimum")
+    mean = {name: np.mean([solve(network, name).sum_log_rate for network in networks]) for name in names}
     score = {name: (value - mean["sinr"]) / (mean["optimum"] - mean["sinr"]) for name, value in mean.items()}
     assert mean["distributed"] > max(mean["offloading"], mean["sinr"] + 2.4)
     assert score["distributed"] > 0.89

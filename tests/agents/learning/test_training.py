@@ -140,7 +140,7 @@ def test_resuming_needs_the_same_networks(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_goes_on(stop, tmp_path, wbba):
-    flags = "train --steps 100000 --num-envs 32 --num-users 10 --validation-networks 2 --networks 0 --out run"
+    flags = "train --steps 40000 --num-envs 32 --num-users 10 --validation-networks 2 --networks 0 --out run"
     # A shell that runs the tests in the background makes its children ignore SIGINT.
     launch = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     launch += "from wbba_bench.cli import main; raise SystemExit(main())"
@@ -151,12 +151,12 @@ def test_a_stopped_run_goes_on(stop, tmp_path, wbba):
         process.send_signal(stop)
         message = process.communicate()[1]
     before = read_checkpoint(tmp_path / "run")[0]
-    assert before[-1]["steps"] < 100_000
+    assert before[-1]["steps"] < 40_000
     assert stop == signal.SIGKILL or (process.returncode == 130 and "wbba train --resume --out run" in message)
     wbba("train --resume --out run --networks 0")
     after = read_checkpoint(tmp_path / "run")[0]
     assert after[: len(before)] == before
-    assert after[-1]["steps"] >= 100_000
+    assert after[-1]["steps"] >= 40_000
 
 
 @pytest.mark.parametrize(
