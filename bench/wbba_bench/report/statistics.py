@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,22 @@ RESAMPLES = 2000
 _TIE = 1e-9
 # Resampled samples are rounded up to this many of the pooled samples' own quantiles. Fewer samples stay exact.
 _LEVELS = 4001
-_RESAMPLES_AT_ONCE = 100
+_MOST_RESAMPLES_AT_ONCE = 100
+_MOST_PICKS_AT_ONCE = 2**17
 PERCENTILES = np.arange(1, 100) / 100
+
+
+def _resample_batches(count: int, repeats: int = RESAMPLES) -> Iterator[Ints]:
+    """`resamples`, as (resamples, count) arrays."""
+    rng = np.random.default_rng(0)
+    size = min(_MOST_RESAMPLES_AT_ONCE, math.ceil(_MOST_PICKS_AT_ONCE / count))
+    for first in range(0, repeats, size):
+        yield rng.integers(count, size=(min(size, repeats - first), count))
 
 
 def resamples(count: int, repeats: int = RESAMPLES) -> Iterator[Ints]:
     """Bootstrap draws of network indices: the same on every call, so that all policies are paired."""
-    rng = np.random.default_rng(0)
-    return (rng.integers(count, size=count) for _ in range(repeats))
+    return chain.from_iterable(_resample_batches(count, repeats))
 
 
 def interval(draws: Floats) -> list[float]:
@@ -40,14 +48,13 @@ def _number(value: Any) -> float | None:
 def _resampled_sums(values: Floats) -> Iterator[Floats]:
     """For batches of resamples, the sums of (episodes, columns) values over the episodes that each picks."""
     count = len(values)
-    draws = resamples(count)
-    while batch := list(islice(draws, _RESAMPLES_AT_ONCE)):
+    for batch in _resample_batches(count):
         yield np.array([np.bincount(picks, minlength=count) for picks in batch], float) @ values
 
 
 def _mean_draws(values: Floats) -> Floats:
     """(rows, resamples) means of (rows, episodes) values. Equal rows give exactly equal draws."""
-    return np.array([values[:, picks].mean(axis=1) for picks in resamples(values.shape[1])]).T
+    return np.hstack([values[:, batch].mean(axis=2) for batch in _resample_batches(values.shape[1])])
 
 
 def _counted_quantiles(levels: Floats, at_most: Floats, quantile: float) -> Floats:

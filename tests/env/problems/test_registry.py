@@ -1,6 +1,7 @@
 """What every registered environment must do."""
 
 import copy
+import multiprocessing
 import pickle
 import warnings
 from functools import partial
@@ -95,7 +96,9 @@ def test_spawned_processes_find_the_id(env_id):
     assert np.array_equal(envs.reset(seed=4)[0][0], expected)
     envs.step(envs.action_space.sample())
     envs.close()
-    envs = SubprocVecEnv([make], start_method="spawn")
+    # Stable-Baselines3's default: a new interpreter too, but one that imports PyTorch once for all ids.
+    multiprocessing.set_forkserver_preload(["stable_baselines3"])
+    envs = SubprocVecEnv([make])
     envs.seed(4)
     observations = envs.reset()
     assert np.array_equal(observations[0], expected)
