@@ -39,6 +39,7 @@ def test_a_saved_network_opens_and_the_test_suite_is_fixed():
         assert getattr(stored, name) == pytest.approx(getattr(drawn, name), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_run_folder_opens_scores_as_it_did_and_resumes(tmp_path):
     run = shutil.copytree(STORED / "run", tmp_path / "run")
     stored = Results.load(STORED / "results.json").row("agent")

@@ -137,6 +137,7 @@ def test_polishing_moves_a_user_who_is_sure_and_wrong():
     assert after_one_update(0.2) < 0
 
 
+@pytest.mark.slow
 def test_a_run_repeats_and_resumes(tmp_path, monkeypatch):
     agent, twin = (train(tiny(), tmp_path / name) for name in "ab")
     assert all(np.array_equal(weight, twin.weights[name]) for name, weight in agent.weights.items())
@@ -172,6 +173,7 @@ def test_snapshot_gnn_is_near_the_optimum(settings, networks, least):
     assert results.row("snapshot-gnn")["score"] > least
 
 
+@pytest.mark.slow
 def test_noisy_gnn_leads_the_optimum_on_the_measurements():
     results = benchmark(["noisy-gnn"], env="noisy-snapshot", networks=100, against="optimum")
     assert results.row("noisy-gnn")["score"] > results.row("optimum")["score"] + 0.1

@@ -27,6 +27,7 @@ def test_the_shipped_offloading_agent_is_near_the_optimum(cells, users, least):
     assert results.row("offloading-ppo")["score"] > least
 
 
+@pytest.mark.slow
 def test_the_shipped_association_agent_beats_the_online_rule():
     results = benchmark(["association-ppo", "greedy", "offloading"], networks=100, against="greedy")
     assert results.row("association-ppo")["score"] > 0.77

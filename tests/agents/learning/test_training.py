@@ -95,6 +95,7 @@ def test_training_and_validation_use_their_own_seeds(tmp_path, monkeypatch):
     assert splits == {8: {1}, 2: {2}}
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten_unasked(tmp_path):
     train(tiny(), tmp_path / "run")
     (tmp_path / "run/notes.txt").write_text("mine")
@@ -118,6 +119,7 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     [{}, {"algo": "dqn", "hyperparameters": {"learning_starts": 100}}, {"env": "hetnet", "num_envs": 1}],
     ids=["ppo", "dqn", "hetnet"],
 )
+@pytest.mark.slow
 def test_a_run_can_be_extended_from_its_saved_state(overrides, tmp_path):
     config = tiny(**overrides)
     train(config, tmp_path)

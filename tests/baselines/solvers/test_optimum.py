@@ -54,6 +54,7 @@ def test_a_cell_that_must_take_hopeless_users_still_has_a_true_bound():
 @pytest.mark.parametrize(
     ("mode", "users", "count"), [("per_cell", 100, 200), ("per_cell", 200, 200), ("unified", 100, 20)]
 )
+@pytest.mark.slow
 def test_the_gap_closes_at_full_size(mode, users, count):
     for i in range(count):
         solution = solve(Network.random(users, 10, network_seed("test", i)), "optimum", mode)

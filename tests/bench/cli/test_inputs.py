@@ -96,6 +96,7 @@ def test_traffic_arrives_on_the_sites_of_a_file(wbba):
     assert "2 small cells, 30 users" in wbba(line)
 
 
+@pytest.mark.slow
 def test_a_run_on_a_trace_resumes_with_its_flags(wbba):
     files = f"{M} --users trace.csv --user-columns time=1 id=2 x=3 y=4 --time 1"
     assert "2 periods of a trace" in wbba(f"train --env hetnet {files} --steps 64 --networks 2 --out run")

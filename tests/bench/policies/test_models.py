@@ -113,6 +113,7 @@ def test_stacked_frames_come_with_the_model():
         measured(model, env="offloading", **SIZE)
 
 
+@pytest.mark.slow
 def test_a_model_brings_its_vector_frame_stack():
     env = VecNormalize(VecFrameStack(DummyVecEnv([plain]), 3))
     model = trained(env)
@@ -175,6 +176,7 @@ class OneUser(gym.Env):
 
 
 @pytest.mark.parametrize(("observation", "network"), [("features", "MlpPolicy"), ("raw", "MultiInputPolicy")])
+@pytest.mark.slow
 def test_a_policy_for_one_user_is_shared_by_all(observation, network):
     settings = SIZE | {"periods": 3, "speed_mps": 14, "observation": observation}
     users = parallel_env(**settings)

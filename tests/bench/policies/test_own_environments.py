@@ -95,6 +95,7 @@ def test_what_cannot_be_compared_is_refused(arguments, message):
         benchmark([Strongest()], networks=2, **arguments)
 
 
+@pytest.mark.slow
 def test_a_new_problem_is_registered_trained_and_benchmarked(wbba, monkeypatch, forget):
     monkeypatch.syspath_prepend(Path(__file__).parent)
     monkeypatch.delitem(gym.registry, "MyLab/MaxMin-v0", raising=False)

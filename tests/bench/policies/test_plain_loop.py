@@ -299,6 +299,7 @@ def test_a_policy_that_holds_an_environment_needs_it_as_env():
         played(holder)
 
 
+@pytest.mark.slow
 def test_a_model_plays_its_id_and_a_saved_one_tells_it_by_its_episodes(tmp_path):
     model = trained(plain("HetNet"))
     model.save(tmp_path / "model.zip")

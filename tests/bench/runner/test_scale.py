@@ -24,11 +24,13 @@ def figures(results):
     return json.dumps(rows)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_split():
     policies = ["distributed", "offloading-ppo"]
     assert figures(benchmark(policies, jobs=2, **GRID)) == figures(benchmark(policies, **GRID))
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_redoes_nothing_that_finished(tmp_path, monkeypatch):
     expected, play, calls = benchmark(["cre"], **GRID), players.reference_outcome, []
 
@@ -45,6 +47,7 @@ def test_an_interrupted_sweep_redoes_nothing_that_finished(tmp_path, monkeypatch
     assert len(calls) == 1 + 2 * 3 * 25
 
 
+@pytest.mark.slow
 def test_kept_work_is_not_reused_for_something_else(tmp_path):
     for bias in (0, 20):
         policies = {"mine": f"cre:bias_db={bias}"}
