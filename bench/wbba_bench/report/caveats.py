@@ -20,7 +20,7 @@ def _has_few_macro_users(row: Mapping[str, Any], beams: int) -> bool:
 
 def caveats(findings: Findings, scenario: int) -> list[str]:
     """Of one scenario."""
-    return [*_open_gap(findings, scenario), *_overstated_rates(findings, scenario)]
+    return [*_open_gap(findings, scenario), *overstated_rates(findings, scenario)]
 
 
 def _open_gap(findings: Findings, scenario: int) -> list[str]:
@@ -32,7 +32,7 @@ def _open_gap(findings: Findings, scenario: int) -> list[str]:
     return [f"The gap of {ceiling} is open: its bound lies {gap:.2g} nats above it, so these scores may be too high."]
 
 
-def _overstated_rates(findings: Findings, scenario: int) -> list[str]:
+def overstated_rates(findings: Findings, scenario: int) -> list[str]:
     """A problem that reports the users' ``rates`` has them from the paper's formula, unless given an objective."""
     schema = findings.schema
     if schema.objective.key == "objective" or not any(measure.samples == "rates" for measure in schema.measures):

@@ -7,7 +7,7 @@ from typing import Any
 
 import wbba_env
 from wbba_bench.report import tables
-from wbba_bench.report.caveats import OPEN_GAP_NATS, caveats
+from wbba_bench.report.caveats import OPEN_GAP_NATS, overstated_rates
 from wbba_bench.report.output import digests, write_folder
 from wbba_bench.report.schema import anchors
 from wbba_bench.suite.standings import AGENT, PAPER, RULE, Case, estimates, fair_cases, overall, standings
@@ -111,7 +111,9 @@ class SuiteResults:
         notes += tables.row_notes([row for case in self._cases for row in case.results.rows], mark="")
         if any(estimate["knows_later_users"] for row in self.rows for estimate in row["scores"].values()):
             notes.append(f"{_APART} knows later users, which the task hides; left out of the IQM.")
-        sparse = [f"{case.task.name} ({case.shift})" for case in self._cases if caveats(case.results._findings, 0)]
+        sparse = [
+            f"{case.task.name} ({case.shift})" for case in self._cases if overstated_rates(case.results._findings, 0)
+        ]
         if sparse:
             notes.append(f"Some policy leaves the macro fewer users than beams in {', '.join(sparse)}.")
             notes.append(FEW_MACRO_USERS)

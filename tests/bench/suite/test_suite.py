@@ -61,7 +61,16 @@ def test_every_task_under_every_shift_with_users_policies(wbba, root):
     expected = stats.trim_mean(unshifted, 0.25)
     assert document["interquartile_means"]["base"]["agent"]["score"] == pytest.approx(expected)
     assert "not for citing" in Path("suite/table.md").read_text()
+    assert "fewer users than beams in Offloading (indoor)" in Path("suite/table.md").read_text()
     assert Path("suite/suite.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_open_gap_is_not_taken_for_too_few_macro_users(wbba, monkeypatch):
+    monkeypatch.setattr(tasks, "SHIFTS", {"base": {}})
+    monkeypatch.setattr("wbba_baselines.solvers.optimum.search_per_cell", lambda best: None)
+    table = wbba("bench --suite --quick --tasks Offloading")
+    assert "proven optimum, except in Offloading" in table
+    assert "fewer users than beams" not in table
 
 
 def test_the_suite_runs_the_tasks_named_and_resumes(wbba, monkeypatch):
