@@ -139,8 +139,9 @@ class SuiteResults:
         from wbba_bench.suite.figure import draw_suite
 
         files = {_case_file(case.task, case.shift): case.results._document({}) for case in self._cases}
-        files["table.md"] = tables.markdown(self._section()).encode()
-        files["table.tex"] = tables.latex(self._section()).encode()
+        section = self._section()
+        files["table.md"] = tables.markdown(section).encode()
+        files["table.tex"] = tables.latex(section).encode()
         files[_FIGURE_FILE] = draw_suite(self._title(), self.rows, [*_BUILT_IN, *self._own])
         index = json.dumps(self.to_json() | {"files": digests(files)}, indent=2, allow_nan=False)
         write_folder(folder, INDEX_FILE, index.encode() + b"\n", files)
